@@ -1,0 +1,117 @@
+"""Find PhysioNet's databases on disk, and download the files that are missing."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
+
+from skecg.io import atomic_path
+
+_VERSIONS = {"qtdb": "1.0.0", "ludb": "1.0.1", "afpdb": "1.0.0", "nstdb": "1.0.0"}
+_BASE_URL = "https://physionet.org/files"
+_CHECKSUMS = "SHA256SUMS.txt"
+_TIMEOUT_S = 30
+
+DataHome = str | os.PathLike[str] | None
+
+
+def database_folder(database: str, data_home: DataHome = None) -> Path:
+    """Return a database's folder under ``data_home``, else ``SKECG_DATA``, else the cache."""
+    if database not in _VERSIONS:
+        raise ValueError(f"Unknown database {database!r}: choose from {', '.join(_VERSIONS)}.")
+    home = data_home or os.environ.get("SKECG_DATA")
+    if not home:
+        import pooch
+
+        home = pooch.os_cache("skecg")
+    return Path(home).expanduser() / database
+
+
+def fetch(
+    database: str,
+    files: Sequence[str],
+    *,
+    data_home: DataHome = None,
+    download_if_missing: bool = True,
+) -> Path:
+    """Return a database's folder, with these relative files present in it.
+
+    Files that are there already are trusted. Each download is checked against the server's
+    ``SHA256SUMS.txt`` before it gets its name.
+    """
+    folder = database_folder(database, data_home)
+    for name in files:
+        if name.startswith("/") or ".." in PurePosixPath(name).parts or set(name) & set("\\:"):
+            raise ValueError(f"{name!r} is not a file inside {database}.")
+    missing = [name for name in dict.fromkeys(files) if not (folder / name).is_file()]
+    if not missing:
+        return folder
+    if not download_if_missing:
+        raise FileNotFoundError(
+            f"{folder / missing[0]} is missing, and download_if_missing is False. "
+            + _advice(database, folder)
+        )
+    _download(database, missing, folder)
+    return folder
+
+
+def record_names(
+    database: str, *, data_home: DataHome = None, download_if_missing: bool = True
+) -> list[str]:
+    """Return the lines of a database's ``RECORDS`` file."""
+    folder = fetch(
+        database, ["RECORDS"], data_home=data_home, download_if_missing=download_if_missing
+    )
+    return (folder / "RECORDS").read_text(encoding="utf-8-sig").split()
+
+
+def _url(database: str) -> str:
+    base = os.environ.get("SKECG_PHYSIONET_URL") or _BASE_URL
+    return f"{base.rstrip('/')}/{database}/{_VERSIONS[database]}/"
+
+
+def _advice(database: str, folder: Path) -> str:
+    return (
+        f"Put the files of {_url(database)} in {folder}, or set SKECG_DATA or data_home to a "
+        f"folder that holds {database}/RECORDS."
+    )
+
+
+def _download(database: str, names: list[str], folder: Path) -> None:
+    import pooch
+    from tqdm.auto import tqdm
+
+    url, get = _url(database), pooch.HTTPDownloader(timeout=_TIMEOUT_S)
+    name = _CHECKSUMS
+    try:
+        checksums = _fetch_checksums(url)
+        for name in tqdm(names, desc=f"Downloading {database}", unit="file", delay=0.5):
+            if name not in checksums:
+                raise OSError(f"the server's {_CHECKSUMS} does not list it")
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            with atomic_path(folder / name) as temporary:
+                get(url + name, str(temporary), None)
+                if pooch.file_hash(str(temporary)) != checksums[name]:
+                    raise OSError(f"it does not match the server's {_CHECKSUMS}; try again")
+    except OSError as error:  # the errors of requests are OSErrors too
+        offline = type(error).__name__.endswith(("ConnectionError", "Timeout"))
+        cause = "the server cannot be reached" if offline else error
+        raise OSError(
+            f"Could not download {name} of {database}: {cause}. {_advice(database, folder)}"
+        ) from error
+
+
+def _fetch_checksums(url: str) -> dict[str, str]:
+    from io import BytesIO
+
+    import pooch
+
+    listing = BytesIO()
+    pooch.HTTPDownloader(timeout=_TIMEOUT_S)(url + _CHECKSUMS, listing, None)
+    lines = [line.split(None, 1) for line in listing.getvalue().decode("latin-1").splitlines()]
+    return {
+        line[1].strip().lstrip("*").removeprefix("./"): line[0].lower()
+        for line in lines
+        if len(line) == 2
+    }
