@@ -1,0 +1,1 @@
+"""The delineators. Import them from ``skecg``."""

@@ -1,0 +1,88 @@
+"""Turn what users pass as ``X`` and ``y`` into recordings and tables."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skecg.fiducials import FiducialTable
+from skecg.io import open_recording
+from skecg.metrics.matching import as_tables
+from skecg.recording import Recording
+
+MIN_FS = 50.0
+
+#: A recording, or the path of one that a worker will open.
+Source = Recording | str
+
+
+def as_sources(X: Any, fs: float | None) -> list[Source]:
+    """Check ``X`` and return one source a recording, without opening any file."""
+    if isinstance(X, Recording | str | os.PathLike):
+        raise ValueError("X is a sequence of recordings. For a single one, pass [X].")
+    if hasattr(X, "toarray"):
+        raise TypeError("Sparse input is not supported: pass X.toarray().")
+    if isinstance(X, pd.DataFrame):
+        X = X.to_numpy()
+    elif not hasattr(X, "__iter__") and hasattr(X, "__array__"):
+        X = np.asarray(X)
+    if not hasattr(X, "__iter__") or isinstance(X, dict):
+        raise ValueError(f"X must be a sequence of recordings; got {type(X).__name__}.")
+    if isinstance(X, np.ndarray) and X.ndim == 2 and X.shape[1] == 1 and X.dtype.kind in "OU":
+        X = X[:, 0]  # a column of paths or recordings
+    if isinstance(X, np.ndarray) and X.ndim == 2 and 0 < X.shape[1] <= 16 and len(X) >= 100:
+        raise ValueError(
+            f"X of shape {X.shape} would be {len(X)} recordings of {X.shape[1]} samples. For one "
+            "recording with a column for each lead, pass [X.T]."
+        )
+    items = list(X)
+    if not items:
+        raise ValueError("X is empty: give at least one recording.")
+    if isinstance(items[0], int | float | np.number):
+        raise ValueError(
+            "X is one-dimensional, but each of its items must be a whole recording. Reshape your "
+            "data: pass [signal], or call skecg.delineate(signal, fs)."
+        )
+    return [as_source(item, fs) for item in items]
+
+
+def as_source(item: Any, fs: float | None) -> Source:
+    """Return one array, recording or path as a source."""
+    if isinstance(item, Recording):
+        return item
+    if isinstance(item, str | os.PathLike):
+        return os.path.abspath(item)  # workers may have another working directory
+    if isinstance(item, FiducialTable):
+        raise ValueError("X holds fiducial tables. Give signals as X, and annotations as y.")
+    if fs is None:
+        raise ValueError(
+            "An array does not tell its sampling rate. Set fs in Hz, as in "
+            "HybridHMMDelineator(fs=250), or pass Recording(signal, fs)."
+        )
+    return Recording(item, fs)
+
+
+def open_source(source: Source, fs: float | None) -> Recording:
+    """Open a path lazily, and refuse a rate that cannot hold a QRS."""
+    recording = source if isinstance(source, Recording) else open_recording(source, fs=fs)
+    if recording.fs < MIN_FS:
+        raise ValueError(
+            f"A rate of {recording.fs:g} Hz is too low to delineate (the least is {MIN_FS:g}). "
+            "fs is in samples a second: is this a period, or kHz?"
+        )
+    return recording
+
+
+def as_annotations(y: Any, fiducials: Any, count: int) -> list[FiducialTable] | None:
+    """Return the annotation tables given to ``fit``, or None if there are only class labels."""
+    if fiducials is not None:
+        return as_tables(fiducials, "fiducials", count)
+    if isinstance(y, pd.DataFrame):
+        return as_tables(y, "y", count) if isinstance(y, FiducialTable) or "r_peak" in y else None
+    items = list(y) if hasattr(y, "__iter__") and getattr(y, "ndim", 1) else []
+    if any(isinstance(item, pd.DataFrame | dict) for item in items):
+        return as_tables(items, "y", count)
+    return None

@@ -1,0 +1,107 @@
+"""Plots of fiducial tables."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from skecg.fiducials import PEAKS, WAVES, FiducialTable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLORS = {
+    "p": "#0072B2",
+    "qrs": "#D55E00",
+    "t": "#009E73",
+    "signal": "#222222",
+    "fit": "#CC79A7",
+    "extra": "#E69F00",
+}
+
+
+def get_axes(ax: Axes | None, figsize: tuple[float, float] = (11, 3.2)) -> Axes:
+    """Return the given axes, or those of a new figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=figsize, layout="constrained")[1]
+
+
+def plot_fiducials(
+    table: FiducialTable,
+    reference: FiducialTable | None = None,
+    *,
+    start: float | None = None,
+    duration: float = 10.0,
+    lead: int | str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a trace with its waves. See :meth:`skecg.FiducialTable.plot`."""
+    recording = table.recording
+    if recording is None:
+        raise ValueError("This table has no signal to draw: set table.recording first.")
+    fs, points = recording.fs, table.to_points()
+    if start is None:
+        first_row = (table if reference is None else reference).iloc[:1].to_points()
+        earliest = np.fmin.reduce(np.concatenate([*first_row.values(), [np.nan]]))
+        start = 0.0 if not earliest > fs else earliest / fs - 0.5
+    if not 0 <= start < recording.duration or not duration > 0:
+        raise ValueError(
+            f"start must be from 0 to {recording.duration:g} and duration above 0, in seconds."
+        )
+    index = recording.lead_index(table.lead if lead is None else lead)
+    first, stop = int(start * fs), int(min((start + duration) * fs, recording.n_times))
+    trace = recording.read(first, stop, [index])[0]
+
+    ax = get_axes(ax)
+    ax.plot(np.arange(first, stop) / fs, trace, color=COLORS["signal"], linewidth=0.9)
+    for wave, names in WAVES.items():
+        label: str | None = wave.upper()
+        if _shade(ax, table, wave, (first, stop), (0, 1), alpha=0.22, label=label):
+            label = None
+        peaks = np.concatenate([points[name] for name in names if name in PEAKS])
+        peaks = peaks[(peaks >= first) & (peaks < stop)].astype(int)
+        ax.plot(peaks / fs, trace[peaks - first], "o", ms=3.5, color=COLORS[wave], label=label)
+        if reference is not None:
+            _shade(ax, reference, wave, (first, stop), (0, 0.04), alpha=1.0)
+            peaks = reference.to_points()["r_peak" if wave == "qrs" else names[1]] / fs
+            where = ax.get_xaxis_transform()
+            ax.plot(peaks, np.full(len(peaks), 0.055), "v", ms=4, c=COLORS[wave], transform=where)
+    if reference is not None:
+        ax.plot([], [], color="grey", linewidth=5, label="reference")
+    name = f"Lead {recording.leads[index]}" if recording.leads else "Amplitude"
+    ax.set(xlim=(first / fs, stop / fs), xlabel="Time (s)", ylabel=f"{name} (signal units)")
+    ax.set_title(recording.name or "", loc="left")
+    ax.margins(y=0.12)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
+    return ax
+
+
+def _shade(
+    ax: Axes,
+    table: FiducialTable,
+    wave: str,
+    shown: tuple[int, int],
+    height: tuple[float, float],
+    alpha: float,
+    label: str | None = None,
+) -> bool:
+    """Shade one kind of wave, from its peak where a boundary is absent. Tell if there was any."""
+    matrix = np.array([table.to_points()[name] for name in WAVES[wave]])
+    on, off = np.fmin.reduce(matrix), np.fmax.reduce(matrix)
+    visible = (off >= shown[0]) & (on < shown[1]) & np.isfinite(matrix[[0, -1]]).any(axis=0)
+    if visible.any():
+        fs = table.fs
+        ax.broken_barh(
+            list(zip(on[visible] / fs, (off - on)[visible] / fs, strict=True)),
+            height,
+            transform=ax.get_xaxis_transform(),
+            facecolor=COLORS[wave],
+            alpha=alpha,
+            label=label,
+        )
+    return bool(visible.any())

@@ -1,0 +1,115 @@
+"""Find samples that hold no ECG: missing, stuck, or thrown far off scale."""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from skecg.preprocessing.filters import Signal, ranked
+
+Mask = NDArray[np.bool_]
+
+BLOCK_S = 2.0  # long enough to hold a beat at 30 a minute
+NEIGHBOURHOOD = 9  # blocks
+BRIEF_S = 0.02  # a shorter dropout hides no wave
+
+
+def runs(mask: Mask) -> NDArray[np.intp]:
+    """Return the ``[start, stop)`` of each run of True, of shape (n, 2)."""
+    if not mask.any():
+        return np.empty((0, 2), dtype=np.intp)
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def find_faults(x: Signal, fs: float) -> Mask:
+    """Mark the samples that are not finite, flat or clipped, or part of a huge artefact."""
+    bad = ~np.isfinite(x)
+    _mark_stuck(x, fs, bad)
+    _mark_artefacts(x, fs, bad)
+    return bad
+
+
+@njit(cache=True, nogil=True)
+def _mark_stuck(x: Signal, fs: float, bad: Mask) -> None:
+    n, shortest, start = len(x), int(0.2 * fs), 0
+    while start + shortest <= n:
+        if x[start] != x[start + shortest - 1]:
+            start += 1
+            continue
+        stop = start + 1
+        while stop < n and x[stop] == x[start]:
+            stop += 1
+        if stop - start >= BLOCK_S * fs or stop - start == n:
+            bad[start:stop] = True
+        elif stop - start >= shortest:
+            # A noiseless baseline is constant too, but the trace glides into it and out of it.
+            around = x[max(start - int(fs), 0) : stop + int(fs)]
+            before, after = x[max(start - 1, 0)], x[min(stop, n - 1)]
+            step = max(abs(before - x[start]), abs(after - x[start]))
+            if not step <= 0.012 * (np.nanmax(around) - np.nanmin(around)):
+                bad[start:stop] = True
+        start = stop
+
+
+@njit(cache=True, nogil=True)
+def block_extremes(x: Signal, fs: float, bad: Mask) -> tuple[Signal, Signal]:
+    """Return the least and greatest good sample of equal blocks; NaN if under half are good."""
+    count = max(1, int(len(x) / (BLOCK_S * fs)))
+    lows, highs = np.full(count, np.nan), np.full(count, np.nan)
+    for k in range(count):
+        start, stop = k * len(x) // count, (k + 1) * len(x) // count
+        low, high, good = np.inf, -np.inf, 0
+        for i in range(start, stop):
+            if not bad[i]:
+                low, high, good = min(low, x[i]), max(high, x[i]), good + 1
+        if 2 * good >= stop - start:
+            lows[k], highs[k] = low, high
+    return lows, highs
+
+
+@njit(cache=True, nogil=True)
+def running_level(values: Signal, upper: bool) -> Signal:
+    """Return each block's local median (or upper quartile), passing over NaN.
+
+    A median keeps the edge where the gain changes, and ignores a lone outlier.
+    """
+    levels, window = np.full(len(values), np.nan), np.empty(NEIGHBOURHOOD)
+    for k in range(len(values)):
+        first = max(0, min(k - NEIGHBOURHOOD // 2, len(values) - NEIGHBOURHOOD))
+        count = 0
+        for value in values[first : first + NEIGHBOURHOOD]:
+            if np.isfinite(value):
+                window[count] = value
+                count += 1
+        if count:
+            levels[k] = ranked(window[:count], max(count // 2, count - 3 if upper else 0))
+    return levels
+
+
+@njit(cache=True, nogil=True)
+def _mark_artefacts(x: Signal, fs: float, bad: Mask) -> None:
+    lows, highs = block_extremes(x, fs, bad)
+    usual, centres = running_level(highs - lows, True), running_level((highs + lows) / 2, False)
+    reach = int(0.1 * fs)
+    for k in range(len(lows)):
+        if highs[k] - lows[k] > 10 * usual[k]:  # ectopic beats reach five times the others
+            for i in range(k * len(x) // len(lows), (k + 1) * len(x) // len(lows)):
+                if abs(x[i] - centres[k]) > 4 * usual[k]:
+                    bad[max(i - reach, 0) : i + reach] = True
+
+
+def bridge(x: Signal, fs: float, bad: Mask) -> Mask:
+    """Fill the bad samples in place, so that filters can run. Return those that may hide a wave."""
+    hidden = np.zeros(len(x), dtype=bool)
+    reach = int(0.4 * fs)
+    for start, stop in runs(bad):
+        brief = stop - start <= BRIEF_S * fs
+        hidden[start:stop] = not brief
+        # A long gap starts from the baseline beside it, not from the last sample, which may be
+        # the top of an R wave.
+        width = 1 if brief else reach
+        sides = (slice(max(start - width, 0), start), slice(stop, stop + width))
+        levels = [np.median(x[side][~bad[side]]) for side in sides if not bad[side].all()] or [0.0]
+        x[start:stop] = np.linspace(levels[0], levels[-1], stop - start + 2)[1:-1]
+    return hidden
