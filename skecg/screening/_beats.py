@@ -1,0 +1,116 @@
+"""Tell which beats of a table are clean, premature, or of the usual shape."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from skecg.fiducials import BOUNDARIES, FiducialTable, Points
+from skecg.recording import Recording
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+MIN_QUALITY = 0.5
+PREMATURITY = 0.15
+_LOCAL_BEATS = 11
+_MIN_QRS_CORRELATION = 0.85
+_WIDER_QRS_MS = 30.0
+_BLOCK = 1 << 18  # samples read at a time, so that a file-backed day stays on disk
+
+
+def has_only_peaks(points: Points) -> bool:
+    """Tell whether several beats have not one boundary among them."""
+    found = any(np.isfinite(points[name]).any() for name in BOUNDARIES)
+    return not found and np.isfinite(points["r_peak"]).sum() > 1
+
+
+def is_clean(table: FiducialTable) -> Mask:
+    """Flag the rows whose signal quality is good, or was not rated."""
+    if "quality" not in table:
+        return np.ones(len(table), dtype=bool)
+    return ~(table["quality"].to_numpy(dtype=float, na_value=np.nan) < MIN_QUALITY)
+
+
+def is_premature(rr: Floats, prematurity: float = PREMATURITY) -> Mask:
+    """Flag the beats that come early, given the interval before each (NaN if unknown)."""
+    known = np.flatnonzero(np.isfinite(rr))
+    early = np.zeros(len(rr), dtype=bool)
+    if len(known) < 2:
+        return early
+    series = pd.Series(rr[known])
+    # A median of single intervals would flip between short and long in bigeminy.
+    pairs = series.rolling(2).mean()
+    local = pairs.rolling(_LOCAL_BEATS, center=True, min_periods=1).median()
+    # Breathing shortens RR gradually. An ectopic beat does so at a stroke, or else by far more.
+    abrupt = ~(series >= (1 - prematurity) * series.shift())
+    short, very_short = (series < (1 - k * prematurity) * local for k in (1, 2))
+    early[known] = (short & abrupt) | very_short
+    return early
+
+
+def conducted_rr(table: FiducialTable, points: Points) -> Floats:
+    """Return each row's RR in ms, with NaN for a pause that holds a blocked P wave."""
+    rr = table.intervals()["rr"].to_numpy(copy=True)
+    beats = np.flatnonzero(np.isfinite(points["r_peak"]))
+    spans_p = beats[1:][np.diff(beats) > 1]
+    if len(spans_p):
+        # A stray P wave in an interval of ordinary length is no block.
+        pp = np.diff(points["p_peak"]) * 1000 / table.fs
+        if np.isfinite(pp).any():
+            rr[spans_p[rr[spans_p] > 1.5 * np.nanmedian(pp)]] = np.nan
+    return rr
+
+
+def has_usual_qrs(table: FiducialTable, points: Points, early: Mask) -> Mask:
+    """Flag the beats whose QRS is like that of the beats that are on time.
+
+    Shape decides when the table has its signal, because measured widths are far less steady.
+    """
+    r = points["r_peak"]
+    usual = np.isfinite(r)
+    if table.recording is None:
+        width = (points["qrs_off"] - points["qrs_on"]) * 1000 / table.fs
+        typical = width[np.isfinite(width) & ~early]
+        return usual & ~(width > np.median(typical) + _WIDER_QRS_MS) if len(typical) else usual
+
+    beats = np.flatnonzero(usual)
+    half, slack = max(2, round(0.08 * table.fs)), max(1, round(0.05 * table.fs))
+    lead = table.recording.lead_index(table.lead)
+    reach = half + slack
+    windows = read_windows(table.recording, r[beats] - reach, 2 * reach + 1, [lead])[:, 0]
+    whole = np.isfinite(windows).all(axis=1)
+    beats, windows = beats[whole], windows[whole]
+    if early[beats].all():
+        return usual
+    template = detrend(np.median(detrend(windows[~early[beats], slack:-slack]), axis=0))
+    # The slack forgives a peak that jumps between an R and an S of equal size.
+    best = np.zeros(len(beats))
+    for lag in range(0, 2 * slack + 1, max(1, round(table.fs / 250))):
+        shifted = detrend(windows[:, lag : lag + len(template)])
+        norm = np.linalg.norm(shifted, axis=1) * np.linalg.norm(template)
+        best = np.maximum(best, shifted @ template / np.where(norm > 0, norm, np.inf))
+    usual[beats] = best >= _MIN_QRS_CORRELATION
+    return usual
+
+
+def detrend(x: Floats) -> Floats:
+    """Remove the least-squares line along the last axis."""
+    ramp = np.linspace(-1, 1, x.shape[-1])
+    return x - x.mean(axis=-1, keepdims=True) - (x @ ramp / (ramp @ ramp))[..., None] * ramp
+
+
+def read_windows(recording: Recording, starts: Floats, size: int, leads: list[int]) -> Floats:
+    """Return an array (n_windows, n_leads, size); a window that passes an end is all NaN."""
+    first = starts.astype(np.int64)
+    windows = np.full((len(first), len(leads), size), np.nan)
+    inside = (first >= 0) & (first + size <= recording.n_times)
+    blocks = first // _BLOCK
+    for block in np.unique(blocks[inside]):
+        rows = np.flatnonzero(inside & (blocks == block))
+        start = int(first[rows].min())
+        samples = recording.read(start, int(first[rows].max()) + size, leads)
+        windows[rows] = samples[:, first[rows, None] - start + np.arange(size)].swapaxes(0, 1)
+    windows[np.isinf(windows)] = np.nan
+    return windows

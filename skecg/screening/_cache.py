@@ -1,0 +1,84 @@
+"""A pipeline step that delineates each recording only once."""
+
+from __future__ import annotations
+
+import os
+from typing import Any, Self
+
+import joblib
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.utils.validation import check_is_fitted, check_memory
+
+from skecg import __version__
+from skecg.fiducials import FiducialTable, FiducialTables
+
+
+class CachedDelineator(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Keep a delineator's tables on disk, by fitted delineator and recording.
+
+    Parameters
+    ----------
+    estimator : delineator
+        Its parameters can be read and set on this step under their own names.
+    memory : str or joblib.Memory
+        The cache.
+    """
+
+    def __init__(self, estimator: Any, memory: str | joblib.Memory) -> None:
+        self.estimator = estimator
+        self.memory = memory
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return this step's parameters and, if ``deep``, the delineator's."""
+        return (self.estimator.get_params() if deep else {}) | super().get_params(deep=False)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set this step's parameters or the delineator's."""
+        self.estimator = params.pop("estimator", self.estimator)
+        self.memory = params.pop("memory", self.memory)
+        self.estimator.set_params(**params)
+        return self
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Fit a clone of the delineator."""
+        self.estimator_ = clone(self.estimator).fit(X, y, **params)
+        self.key_ = joblib.hash((__version__, self.estimator_))
+        return self
+
+    def transform(self, X: Any) -> FiducialTables:
+        """Return one table a recording, delineating only those not seen before."""
+        check_is_fitted(self)
+        is_batch = X.ndim > 1 or X.dtype == object if isinstance(X, np.ndarray) else False
+        if not (is_batch or isinstance(X, list | tuple)) or not len(X):
+            return self.estimator_.transform(X)  # which also explains what is wrong with X
+        store = check_memory(self.memory).cache(_stored, ignore=["table"])
+        keys = [joblib.hash((self.key_, item, _file_stamp(item))) for item in X]
+        new = [i for i, key in enumerate(keys) if not store.check_call_in_cache(key, None)]
+        # One call for them all, so that the delineator's n_jobs still helps.
+        batch = X[new] if isinstance(X, np.ndarray) else [X[i] for i in new]
+        fresh = dict(zip(new, self.estimator_.transform(batch) if new else (), strict=True))
+        return FiducialTables(store(key, fresh.get(i)) for i, key in enumerate(keys))
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """Return the delineator's column names."""
+        return self.estimator_.get_feature_names_out(input_features)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Do nothing: the output is always tables."""
+        return self
+
+
+def _stored(key: str, table: FiducialTable | None) -> FiducialTable:
+    if table is None:
+        raise RuntimeError("The cache was cleared while in use: run this again.")
+    return table
+
+
+def _file_stamp(item: object) -> list[tuple[int, int]]:
+    """Return sizes and times that change when a recording given by its path is rewritten."""
+    if not isinstance(item, str | os.PathLike):
+        return []
+    stem = os.path.splitext(item)[0]
+    files = [item, f"{stem}.hea", f"{stem}.dat"]
+    return [(s.st_size, s.st_mtime_ns) for s in map(os.stat, filter(os.path.exists, files))]

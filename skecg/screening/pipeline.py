@@ -1,0 +1,90 @@
+"""The AF screening pipeline."""
+
+from __future__ import annotations
+
+import os
+
+from joblib import Memory
+from sklearn.base import BaseEstimator
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.impute import SimpleImputer
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.preprocessing import StandardScaler
+
+from skecg.screening._cache import CachedDelineator
+from skecg.screening.p_wave import PWaveFeatures
+from skecg.screening.rhythm import RhythmFeatures
+from skecg.screening.selection import FisherSelector
+
+# Chosen for physiology, not by score: slow conduction through the atria and on to the ventricles
+# (the substrate of AF), and atrial ectopy (its trigger). None depends on the gain or the polarity.
+_P_WAVE_DEFAULTS = ("p_duration", "pr_interval")
+_RHYTHM_DEFAULTS = ("log_pac_per_hour",)
+
+
+def make_af_pipeline(
+    delineator: BaseEstimator | str | None = None,
+    *,
+    k: int | str | None = None,
+    rhythm: bool = True,
+    memory: str | os.PathLike[str] | Memory | None = None,
+) -> Pipeline:
+    """Build an untrained classifier of people prone to atrial fibrillation, from sinus rhythm.
+
+    Parameters
+    ----------
+    delineator : estimator or "passthrough", optional
+        Any delineator that finds boundaries; by default ``HybridHMMDelineator(lead="all")``.
+        With ``"passthrough"`` the pipeline takes fiducial tables instead of recordings.
+    k : int or {"all", "lepage3", "lepage10"}, optional
+        By default only P duration, PR and the rate of premature atrial beats are measured, and
+        all are kept. If given, every feature is measured and ``FisherSelector(k)`` chooses.
+    rhythm : bool, default=True
+        Whether to join :class:`RhythmFeatures` to :class:`PWaveFeatures`.
+    memory : path or joblib.Memory, optional
+        A cache, with which a search or a cross-validation delineates each recording once.
+
+    Returns
+    -------
+    sklearn.pipeline.Pipeline
+        Its steps are ``delineator``, ``features`` (a union of ``p_wave`` and ``rhythm``),
+        ``imputer``, ``scaler``, ``selector`` and ``classifier``, a shrinkage LDA.
+
+    Notes
+    -----
+    A ``Pipeline`` caches only its training folds. With ``memory`` the delineator is therefore
+    wrapped in a step that caches by recording; ``delineator__<name>`` still sets its parameters.
+
+    Examples
+    --------
+    >>> from skecg.datasets import make_ecg
+    >>> widths, y = [0.9, 1.0, 1.1, 1.3, 1.4, 1.5], [0, 0, 0, 1, 1, 1]
+    >>> tables = [make_ecg(20, width={"p": w}, random_state=0)[1] for w in widths]
+    >>> screen = make_af_pipeline("passthrough").fit(tables, y)
+    >>> screen.predict([make_ecg(20, width={"p": 1.45}, random_state=1)[1]])
+    array([1])
+    """
+    if delineator is None:
+        from skecg.delineation.hybrid import HybridHMMDelineator
+
+        delineator = HybridHMMDelineator(lead="all")
+    if isinstance(memory, os.PathLike):
+        memory = os.fspath(memory)
+    if memory is not None and not isinstance(delineator, str):
+        delineator = CachedDelineator(delineator, memory)
+
+    parts: list[tuple[str, BaseEstimator]] = [
+        ("p_wave", PWaveFeatures(_P_WAVE_DEFAULTS if k is None else None))
+    ]
+    if rhythm:
+        parts.append(("rhythm", RhythmFeatures(_RHYTHM_DEFAULTS if k is None else None)))
+    steps = [
+        ("features", FeatureUnion(parts, verbose_feature_names_out=False)),
+        ("imputer", SimpleImputer(strategy="median")),
+        ("scaler", StandardScaler()),
+        ("selector", FisherSelector("all" if k is None else k)),
+    ]
+    for _, step in steps:
+        step.set_output(transform="pandas")  # the paper's presets pick features by name
+    classifier = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
+    return Pipeline([("delineator", delineator), *steps, ("classifier", classifier)], memory=memory)
