@@ -3,27 +3,24 @@
 from __future__ import annotations
 
 import math
-import os
 from fractions import Fraction
 from numbers import Real
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_random_state
 
+from skecg.datasets._download import DataHome, fetch
+from skecg.io import open_recording
 from skecg.recording import Recording, check_fs
 
 _RECORDED = ("em", "ma", "bw")
 _KINDS = ("white", "mains", *_RECORDED)
 
 
-@overload
-def add_noise(signal: Recording, kind: str = ..., snr_db: float = ..., **kw: Any) -> Recording: ...
-@overload
-def add_noise(signal: ArrayLike, kind: str = ..., snr_db: float = ..., **kw: Any) -> Any: ...
-def add_noise(  # type: ignore[misc]
+def add_noise(
     signal: Recording | ArrayLike,
     kind: str = "white",
     snr_db: float = 10.0,
@@ -31,7 +28,7 @@ def add_noise(  # type: ignore[misc]
     fs: float | None = None,
     mains_hz: float = 50.0,
     random_state: int | np.random.RandomState | None = None,
-    data_home: str | os.PathLike[str] | None = None,
+    data_home: DataHome = None,
     download_if_missing: bool = True,
 ) -> Any:
     """Return a noisy copy of a recording.
@@ -98,7 +95,7 @@ def add_noise(  # type: ignore[misc]
     samples = clean.read()
     for i, lead in enumerate(samples):
         if source is not None:
-            noise = _excerpt(source.read(leads=[i % source.n_leads])[0], source.fs, clean, rng)
+            noise = _excerpt(source, i % source.n_leads, clean, rng)
         elif kind == "mains":
             noise = np.sin(2 * np.pi * (mains_hz / clean.fs * np.arange(len(lead)) + rng.uniform()))
         else:
@@ -118,31 +115,27 @@ def add_noise(  # type: ignore[misc]
     return samples
 
 
-def _read_nstdb(
-    name: str, data_home: str | os.PathLike[str] | None, download_if_missing: bool
-) -> Recording:
-    import wfdb
-
-    from skecg.datasets._download import fetch
-
+def _read_nstdb(name: str, data_home: DataHome, download_if_missing: bool) -> Recording:
     files = [f"{name}.hea", f"{name}.dat"]
     folder = fetch("nstdb", files, data_home=data_home, download_if_missing=download_if_missing)
-    record = wfdb.rdrecord(str(folder / name))
-    return Recording(record.p_signal.T, record.fs)
+    return open_recording(folder / files[0], channels=[0, 1])
 
 
 def _excerpt(
-    noise: NDArray[np.float64], noise_fs: float, like: Recording, rng: np.random.RandomState
+    source: Recording, channel: int, like: Recording, rng: np.random.RandomState
 ) -> NDArray[np.float64]:
     """Return a random stretch of recorded noise with the rate and length of a recording."""
     from scipy.signal import resample_poly
 
-    ratio = Fraction(like.fs / noise_fs).limit_denominator(1000)
+    ratio = Fraction(like.fs / source.fs).limit_denominator(1000)
     margin = math.ceil(like.fs)  # keeps the filter's start-up out of the result
     needed = math.ceil((like.n_times + 2 * margin) / ratio)
-    start = rng.randint(len(noise) - needed + 1 if needed < len(noise) else len(noise))
-    # Mirroring, unlike wrapping round, adds no step.
-    noise = np.pad(noise, (0, max(0, start + needed - len(noise))), mode="reflect")
-    stretch = noise[start : start + needed]
+    if needed < source.n_times:
+        start = rng.randint(source.n_times - needed + 1)
+        stretch = source.read(start, start + needed, [channel])[0]
+    else:  # mirroring, unlike wrapping round, adds no step
+        start = rng.randint(source.n_times)
+        whole = source.read(leads=[channel])[0]
+        stretch = np.pad(whole, (0, start + needed - len(whole)), mode="reflect")[start:]
     resampled = resample_poly(stretch - stretch.mean(), ratio.numerator, ratio.denominator)
     return resampled[margin : margin + like.n_times]

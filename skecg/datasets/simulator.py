@@ -140,8 +140,8 @@ def make_ecg(
 
     Notes
     -----
-    The model is that of McSharry, Clifford, Tarassenko and Smith (2003): Gaussian deflections,
-    paced by an RR series with a two-peaked spectrum. It departs from theirs in three ways.
+    The model is McSharry's: Gaussian deflections, paced by an RR series with a two-peaked
+    spectrum. It departs from the original in three ways.
 
     - The Gaussians are summed in closed form, not integrated, so the baseline is exactly zero.
     - They are placed in time, not in phase, because real P waves and QRS complexes hardly

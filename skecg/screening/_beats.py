@@ -20,8 +20,10 @@ _WIDER_QRS_MS = 30.0
 _BLOCK = 1 << 18  # samples read at a time, so that a file-backed day stays on disk
 
 
-def has_only_peaks(points: Points) -> bool:
-    """Tell whether several beats have not one boundary among them."""
+def has_only_peaks(table: FiducialTable, points: Points) -> bool:
+    """Tell whether a table's method finds no boundaries, or several beats have none."""
+    if table.attrs.get("peaks_only"):
+        return True
     found = any(np.isfinite(points[name]).any() for name in BOUNDARIES)
     return not found and np.isfinite(points["r_peak"]).sum() > 1
 

@@ -77,6 +77,7 @@ def _stored(key: str, table: FiducialTable | None) -> FiducialTable:
 
 def _file_stamp(item: object) -> list[tuple[int, int]]:
     """Return sizes and times that change when a recording given by its path is rewritten."""
+    item = getattr(item, "path", item)
     if not isinstance(item, str | os.PathLike):
         return []
     stem = os.path.splitext(item)[0]

@@ -88,7 +88,7 @@ def average_p_wave(
     """
     check_min_beats(min_beats)
     points = table.to_points()
-    if has_only_peaks(points):
+    if has_only_peaks(table, points):
         raise ValueError(
             "P-wave features need wave boundaries, and this table has only peaks, as from "
             "PhaseSpaceDetector. Use a delineator that finds boundaries: HybridHMMDelineator."

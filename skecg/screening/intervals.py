@@ -61,6 +61,6 @@ class IntervalFeatures(TableFeatures):
         values |= intervals.median().where(intervals.count() >= self.min_beats).to_dict()
         if "quality" in table:
             values["quality"] = table["quality"].astype(float).mean()
-        if has_only_peaks(points):
+        if has_only_peaks(table, points):
             return values, ["only peaks were found, and every interval but RR needs boundaries"]
         return values, []
