@@ -119,7 +119,7 @@ def _pair(name: str) -> str:
 
 
 def _subject(name: str) -> int:
-    """Number the subjects alike in every split."""
+    """Return a subject's number, which is the same in every split."""
     first = _SAME_SUBJECT.get(_pair(name), _pair(name))
     return 100 * "npt".index(first[0]) + (int(first[1:]) + 1) // 2
 

@@ -48,7 +48,7 @@ def shape_distance(first: Floats, second: Floats) -> float:
 
 def polynomial(wave: Floats) -> Floats:
     """Return the least-squares quartic's coefficients, constant first, over time in [-1, 1]."""
-    return np.polynomial.polynomial.polyfit(np.linspace(-1, 1, len(wave)), wave, 4)
+    return np.polynomial.polynomial.polyfit(np.linspace(-1, 1, len(wave)), wave, 4).astype(float)
 
 
 def terminal_force(wave: Floats) -> float:

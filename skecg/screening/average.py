@@ -186,8 +186,8 @@ def _align(beats: Floats, start: int, size: int) -> tuple[NDArray[np.intp], Floa
     """Return the shift in ms that best matches each beat to the median, and what then differs."""
     from scipy.ndimage import uniform_filter1d
 
-    # Smoothing over a mains period stops the beats from lining up on the hum.
-    smooth = uniform_filter1d(beats, 19, axis=1)
+    # Smoothing over the periods of 50 and 60 Hz stops the beats from lining up on mains hum.
+    smooth = uniform_filter1d(uniform_filter1d(beats, 20, axis=1), 17, axis=1)
     lags = np.arange(-_MAX_SHIFT_MS, _MAX_SHIFT_MS + 1)
     template = detrend(np.median(detrend(smooth[:, start : start + size]), axis=0))
     costs = [

@@ -114,7 +114,7 @@ def _draw(
     rng: np.random.RandomState,
 ) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:
     classes = [np.unique(patients[labels == label]) for label in (0, 1)]
-    if len(both := np.intersect1d(*classes)):
+    if len(both := np.intersect1d(classes[0], classes[1])):
         raise ValueError(f"Patient {both[0]} is both a case and a control: give each one label.")
     fewest = min(map(len, classes))
     if fewest < 2:

@@ -1,0 +1,112 @@
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.impute import SimpleImputer
+from sklearn.model_selection import GridSearchCV, StratifiedGroupKFold, cross_val_score
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import RobustScaler
+
+import skecg
+from skecg import FiducialTables, PWaveFeatures, SignalWarning, make_af_pipeline
+from skecg.datasets import load_afpdb, make_ecg
+
+Y = np.arange(12) % 2
+TABLES = FiducialTables(
+    make_ecg(12, width={"p": 0.9 + 0.45 * label + 0.01 * i}, random_state=i)[1]
+    for i, label in enumerate(Y)
+)
+X = [table.recording for table in TABLES]
+
+
+class Oracle(TransformerMixin, BaseEstimator):
+    """Look up the true tables, and count the work."""
+
+    calls = 0
+
+    def __init__(self, lead=None):
+        self.lead = lead
+
+    def fit(self, X, y=None):
+        return self
+
+    def transform(self, X):
+        Oracle.calls += len(X)
+        known = {table.recording.signal.tobytes(): table for table in TABLES}
+        return FiducialTables(known[recording.signal.tobytes()] for recording in X)
+
+
+def test_default_is_an_ordinary_pipeline_that_finds_long_p_waves():
+    screen = make_af_pipeline()
+    assert type(screen) is Pipeline
+    assert screen.fit(X[:8], Y[:8]).predict(X[8:]).tolist() == Y[8:].tolist()
+    names = screen[:-1].get_feature_names_out().tolist()
+    assert names == ["p_duration", "pr_interval", "log_pac_per_hour"]
+    assert pickle.loads(pickle.dumps(screen)).score(X[8:], Y[8:]) == 1
+
+
+@pytest.mark.parametrize(("k", "count"), [(2, 2), ("lepage3", 3), ("lepage10", 10)])
+def test_selection(k, count):
+    screen = clone(make_af_pipeline("passthrough", k=k)).fit(TABLES, Y)
+    assert screen[-1].n_features_in_ == count
+    assert screen.score(TABLES, Y) == 1
+
+
+def test_a_search_over_every_step_delineates_once_for_each_delineator(tmp_path):
+    grid = [
+        {"delineator__lead": [None, 0], "selector__k": [1, 2]},
+        {"features__p_wave__min_beats": [3], "imputer__strategy": ["mean"]},
+        {"scaler": [RobustScaler()], "classifier__shrinkage": [0.5]},
+    ]
+    Oracle.calls = 0
+    search = GridSearchCV(make_af_pipeline(Oracle(), memory=tmp_path), grid, cv=2).fit(X, Y)
+    assert search.cv_results_["mean_test_score"].tolist() == [1] * 6
+    assert Oracle.calls == 2 * len(X)
+
+
+def test_the_cache_keeps_arrays_and_rewritten_files_apart(tmp_path):
+    delineator = skecg.HybridHMMDelineator(fs=250)
+    signals = np.array([recording.signal for recording in X[:2]])
+    step = make_af_pipeline(delineator, memory=tmp_path)[0].fit(signals)
+    step.transform(signals[1:])
+    for cached, plain in zip(
+        step.transform(signals), delineator.fit_transform(signals), strict=True
+    ):
+        assert cached.equals(plain)
+    for n_times in (2000, 3000):
+        np.save(tmp_path / "a.npy", signals[0, :n_times])
+        assert step.transform([tmp_path / "a.npy"])[0].recording.n_times == n_times
+
+
+def test_a_recording_without_beats_is_imputed():
+    screen = make_af_pipeline("passthrough").fit(TABLES, Y)
+    with pytest.warns(SignalWarning):
+        assert np.isfinite(screen.predict_proba([TABLES[0].iloc[:0]])).all()
+
+
+@pytest.mark.parametrize(
+    "name", ["WaveletHMMSegmenter", "EKF25Delineator", "MPFDelineator", "MCMCBeatFitter"]
+)
+def test_every_delineator_with_boundaries_serves(name):
+    screen = make_af_pipeline(getattr(skecg, name)(), rhythm=False)
+    durations = screen[:2].fit_transform(X[:2])["p_duration"]
+    assert 50 < durations[0] < durations[1] < 200
+
+
+def test_a_delineator_without_boundaries_is_refused():
+    with pytest.raises(ValueError, match="need wave boundaries"):
+        make_af_pipeline(skecg.PhaseSpaceDetector()).fit(X[:4], Y[:4])
+
+
+@pytest.mark.real_data
+@pytest.mark.filterwarnings("ignore::skecg.SignalWarning")
+def test_plain_pipeline_on_afpdb(data_home):
+    records = [f"{group}{i:02d}" for group in "np" for i in range(1, 9)]
+    af = load_afpdb(duration=20, records=records, data_home=data_home, download_if_missing=False)
+    steps = PWaveFeatures(), SimpleImputer(), LinearDiscriminantAnalysis()
+    screen = make_pipeline(skecg.WaveletHMMSegmenter(), *steps)
+    cv = StratifiedGroupKFold(2)
+    assert np.isfinite(cross_val_score(screen, af.data, af.target, groups=af.groups, cv=cv)).all()
+    assert 70 < np.nanmedian(screen[:2].fit_transform(af.data)[:, 0]) < 150
