@@ -25,6 +25,13 @@ def anchors(points: Points) -> NDArray[np.float64]:
     return np.where(np.isnan(points["r_peak"]), points["p_peak"], points["r_peak"])
 
 
+def distance_to_nearest(times: NDArray[np.float64], others: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return how far each time is from the nearest of some sorted others."""
+    after = np.searchsorted(others, times)
+    padded = np.concatenate([[-np.inf], others, [np.inf]])
+    return np.minimum(times - padded[after], padded[after + 1] - times)
+
+
 def select(points: Points, rows: NDArray) -> Points:
     """Return some rows of every column."""
     return {name: values[rows] for name, values in points.items()}

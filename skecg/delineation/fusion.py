@@ -29,7 +29,7 @@ def fuse_leads(results: Sequence[Points]) -> Points:
     rows = np.array([pair_nearest(times, own, beats.SAME_BEAT) for own in lead_times])
     seen = rows >= 0
     # A lead that is off for a while has no beats there, and no vote.
-    working = np.array([_distance(times, own) < 20 * beats.SAME_BEAT for own in lead_times])
+    working = np.array([beats.distance_to_nearest(times, own) < 20 * beats.SAME_BEAT for own in lead_times])
     # The best lead breaks a tie, or each of two leads would add its false beats.
     tie_break = np.where(working[0], np.where(seen[0], 0.5, -0.5), 0.5)
     keep = 2 * seen.sum(axis=0) + tie_break > working.sum(axis=0)
@@ -47,12 +47,6 @@ def fuse_leads(results: Sequence[Points]) -> Points:
         for point in WAVES.get(peak[0], (peak,)):
             fused[point][2 * votes[peak] < seen.sum(axis=0)] = np.nan
     return beats.select(fused, keep & np.isfinite(beats.anchors(fused)))
-
-
-def _distance(times: NDArray[np.float64], own: NDArray[np.float64]) -> NDArray[np.float64]:
-    after = np.searchsorted(own, times)
-    padded = np.concatenate([[-np.inf], own, [np.inf]])
-    return np.minimum(times - padded[after], padded[after + 1] - times)
 
 
 def _median(stack: NDArray[np.float64], count: NDArray[np.intp]) -> NDArray[np.float64]:
