@@ -20,11 +20,16 @@ _EXPORTS = {
     "delineation.phase_space": ["PhaseSpaceDetector"],
     "delineation.wavelet_hmm": ["WaveletHMMSegmenter"],
     "screening": [
+        "AveragePWave",
         "FisherSelector",
         "IntervalFeatures",
         "PWaveFeatures",
         "RhythmFeatures",
+        "average_p_wave",
+        "evaluate_screening",
         "make_af_pipeline",
+        "sensitivity_scorer",
+        "specificity_scorer",
     ],
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
