@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
@@ -66,6 +67,23 @@ def record_names(
     return (folder / "RECORDS").read_text(encoding="utf-8-sig").split()
 
 
+def files_ending(
+    database: str, ending: str, data_home: DataHome, download_if_missing: bool
+) -> set[str]:
+    """Return the names of a database's files of one kind, downloaded yet or not.
+
+    A folder that was filled by hand, without the server's list, is taken as complete.
+    """
+    folder = database_folder(database, data_home)
+    if not (folder / _CHECKSUMS).is_file():
+        if present := {path.name for path in folder.glob(f"*{ending}")}:
+            return present
+        if not download_if_missing:
+            raise FileNotFoundError(f"{folder} has no {ending} files. {_advice(database, folder)}")
+        _download(database, [], folder)
+    return {name for name in _read_checksums(folder / _CHECKSUMS) if name.endswith(ending)}
+
+
 def _url(database: str) -> str:
     base = os.environ.get("SKECG_PHYSIONET_URL") or _BASE_URL
     return f"{base.rstrip('/')}/{database}/{_VERSIONS[database]}/"
@@ -79,14 +97,19 @@ def _advice(database: str, folder: Path) -> str:
 
 
 def _download(database: str, names: list[str], folder: Path) -> None:
+    """Download the list of checksums, which is kept, and then the named files."""
     import pooch
     from tqdm.auto import tqdm
 
     url, get = _url(database), pooch.HTTPDownloader(timeout=_TIMEOUT_S)
     name = _CHECKSUMS
     try:
-        checksums = _fetch_checksums(url)
-        for name in tqdm(names, desc=f"Downloading {database}", unit="file", delay=0.5):
+        folder.mkdir(parents=True, exist_ok=True)
+        with atomic_path(folder / name) as temporary:
+            get(url + name, str(temporary), None)
+            if not (checksums := _read_checksums(temporary)):
+                raise OSError("the server sent something else")
+        for name in tqdm(names, desc=f"Downloading {database}", unit="file", delay=1):
             if name not in checksums:
                 raise OSError(f"the server's {_CHECKSUMS} does not list it")
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -95,23 +118,13 @@ def _download(database: str, names: list[str], folder: Path) -> None:
                 if pooch.file_hash(str(temporary)) != checksums[name]:
                     raise OSError(f"it does not match the server's {_CHECKSUMS}; try again")
     except OSError as error:  # the errors of requests are OSErrors too
-        offline = type(error).__name__.endswith(("ConnectionError", "Timeout"))
+        offline = type(error).__name__.endswith(("ConnectionError", "Timeout", "ProxyError"))
         cause = "the server cannot be reached" if offline else error
         raise OSError(
             f"Could not download {name} of {database}: {cause}. {_advice(database, folder)}"
         ) from error
 
 
-def _fetch_checksums(url: str) -> dict[str, str]:
-    from io import BytesIO
-
-    import pooch
-
-    listing = BytesIO()
-    pooch.HTTPDownloader(timeout=_TIMEOUT_S)(url + _CHECKSUMS, listing, None)
-    lines = [line.split(None, 1) for line in listing.getvalue().decode("latin-1").splitlines()]
-    return {
-        line[1].strip().lstrip("*").removeprefix("./"): line[0].lower()
-        for line in lines
-        if len(line) == 2
-    }
+def _read_checksums(path: Path) -> dict[str, str]:
+    lines = re.findall(r"(?m)^([0-9a-fA-F]{64})\s+\*?(?:\./)?(\S.*)$", path.read_text("latin-1"))
+    return {name.strip(): checksum.lower() for checksum, name in lines}

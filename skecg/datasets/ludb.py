@@ -86,7 +86,8 @@ def load_ludb(
         whole = read_recording(folder / f"{name}.hea")
         comments = read_header(folder / f"{name}.hea").comments
         for lead in chosen:
-            recording = Recording(whole.signal[whole.lead_index(lead)], whole.fs, lead, whole.name)
+            (signal,) = whole.read(leads=[whole.lead_index(lead)])
+            recording = Recording(signal, whole.fs, lead, whole.name)
             with naming(path := folder / f"{name}.{marks[lead]}"):
                 points = read_points(path, whole.fs)
             every = np.concatenate(list(points.values()))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
-from skecg.datasets._download import DataHome, fetch
+from skecg.datasets._download import DataHome, fetch, files_ending
 from skecg.datasets._select import select_records
 from skecg.fiducials import FiducialTable, FiducialTables, Points
 from skecg.io import open_recording
@@ -94,11 +94,13 @@ def load_qtdb(
     if margin is not None and not 0 <= margin < np.inf:
         raise ValueError(f"margin must be 0 or more seconds, or None; got {margin!r}.")
     names = select_records("qtdb", records, data_home, download_if_missing)
+    if annotator in ("q2c", "atr"):  # only some records have these
+        present = files_ending("qtdb", f".{annotator}", data_home, download_if_missing)
+        lacking = [name for name in names if f"{name}.{annotator}" not in present]
+        if lacking and records is not None:
+            raise ValueError(f"{lacking[0]} has no {annotator} annotations; every record has q1c.")
+        names = [name for name in names if name not in lacking]
     files = [f"{name}.{extension}" for name in names for extension in ("hea", "dat", annotator)]
-    if records is None and annotator in ("q2c", "atr"):
-        folder = fetch("qtdb", [], data_home=data_home)
-        names = [name for name in names if (folder / f"{name}.{annotator}").is_file()]
-        files = []
     folder = fetch("qtdb", files, data_home=data_home, download_if_missing=download_if_missing)
 
     data, target, starts = [], FiducialTables(), []
@@ -156,5 +158,5 @@ def _find_skips(r_peaks: NDArray[np.float64]) -> list[int]:
         return []
     rr = np.diff(beats)
     # The lower quartile, because in some records half of the steps are skips.
-    skipped = rr > 1.8 * np.quantile(rr, 0.25)
+    skipped = rr > 1.75 * np.quantile(rr, 0.25)
     return [int(sample) for sample in (beats[:-1] + rr / 2)[skipped]]

@@ -167,8 +167,9 @@ class FileRecording(Recording):
 def naming(path: Path) -> Iterator[None]:
     """Turn whatever a parser raises on a bad file into an error that names the file."""
     try:
-        yield
-    except (ImportError, Warning):
+        with np.errstate(all="ignore"):  # absurd numbers in a file are judged by the readers
+            yield
+    except (ImportError, SignalWarning):
         raise
     except OSError as error:
         if error.filename is None and str(path) not in str(error):
@@ -220,13 +221,20 @@ def _check_channels(channels: Any) -> Channels:
     return tuple(c if isinstance(c, str) else operator.index(c) for c in listed)
 
 
+def unknown_rate(cause: str) -> ValueError:
+    """Return the error for a file without a rate, which is never assumed."""
+    return ValueError(
+        f"{cause}. Give the rate in Hz with fs= in Python, or --fs on the command line."
+    )
+
+
 def _settle_rate(source: Source, given: float | None, path: Path) -> float:
+    if source.doubt and (rate := source.fs or given):
+        message = f"{path}: {source.doubt}. Its samples are taken as evenly spaced at {rate:g} Hz."
+        warnings.warn(message, SignalWarning, stacklevel=4)
     if source.fs is None:
         if given is None:
-            raise ValueError(
-                "it does not state its sampling rate. Give the rate in Hz with fs= in Python, "
-                "or --fs on the command line."
-            )
+            raise unknown_rate(source.doubt or "it does not state its sampling rate")
         return given
     stated = check_fs(source.fs)
     if given is None:

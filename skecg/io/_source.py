@@ -41,6 +41,8 @@ class Source:
     read: Callable[[int, int, Sequence[int]], NDArray[np.float64]]
     #: How far, as a fraction, the true rate may lie from a rate worked out from rounded times.
     fs_tolerance: float = 0.0
+    #: What is doubtful about the rate, as a clause.
+    doubt: str = ""
 
     def __post_init__(self) -> None:
         check_shape(self.n_leads, self.n_times)
@@ -52,6 +54,8 @@ def check_shape(n_leads: int, n_times: int) -> None:
         raise ValueError("it holds no samples.")
     if n_leads > MAX_LEADS:
         raise ValueError(f"it has {n_leads:,} leads, and the limit is {MAX_LEADS}.")
+    if n_leads > n_times:
+        raise ValueError(f"it has {n_leads} leads, but only {n_times} sample(s) a lead.")
     if n_times > MAX_TIMES:
         raise ValueError(f"it has {n_times:,} samples a lead, and the limit is {MAX_TIMES:,}.")
 
@@ -65,16 +69,15 @@ def check_parsed_size(n_bytes: int) -> None:
         )
 
 
-def array_source(
-    samples: NDArray[Any], fs: float | None, leads: Sequence[str] | None, fs_tolerance: float = 0.0
-) -> Source:
-    """Wrap samples of shape (n_leads, n_times) that are in memory."""
-
-    def read(start: int, stop: int, rows: Sequence[int]) -> NDArray[np.float64]:
-        return np.ascontiguousarray(samples[list(rows), start:stop], dtype=np.float64)
-
-    names = tuple(leads) if leads else None
-    return Source(len(samples), samples.shape[1], fs, names, read, fs_tolerance)
+def as_leads(array: NDArray[Any]) -> NDArray[Any]:
+    """View a stored array as (n_leads, n_times), taking its longer axis as time."""
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"it holds {array.dtype} values, and a signal needs real numbers.")
+    if array.squeeze().ndim > 2:
+        raise ValueError(f"its array has shape {array.shape}: store one recording a file.")
+    leads = np.atleast_2d(array.squeeze())
+    check_shape(1, max(leads.shape) if leads.size else 0)
+    return leads.T if len(leads) > leads.shape[1] else leads
 
 
 def is_other(name: str) -> bool:
@@ -92,6 +95,8 @@ def pick_channels(names: Sequence[str], channels: Channels, *, keep_unknown: boo
 
     Channels with names that say nothing are kept if ``keep_unknown``, or if none is named as ECG.
     """
+    if not names:
+        raise ValueError("it holds no signals.")
     listing = ", ".join(repr(name) for name in names[:30]) + ", ..." * (len(names) > 30)
     if channels is None:
         named = [] if keep_unknown else [i for i, name in enumerate(names) if is_ecg(name)]
@@ -123,3 +128,11 @@ def lead_names(names: Sequence[str], picked: Sequence[int]) -> tuple[str, ...] |
     if not any(names[i] for i in picked):
         return None
     return tuple(names[i] or f"channel {i}" for i in picked)
+
+
+def fastest_channels(picked: list[int], rates: Sequence[int], channels: Channels) -> list[int]:
+    """Keep the picked channels that have the highest rate, since a recording has one."""
+    fastest = max(rates[i] for i in picked)
+    if channels is not None and any(rates[i] != fastest for i in picked):
+        raise ValueError("the chosen channels have different sampling rates: read them apart.")
+    return [i for i in picked if rates[i] == fastest]

@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skecg.io._source import Channels, Source, check_shape, lead_names, pick_channels
+from skecg.io._source import (
+    Channels,
+    Source,
+    check_shape,
+    fastest_channels,
+    lead_names,
+    pick_channels,
+)
 from skecg.io._wfdb_header import Header, read_header
 
 _BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 32 / 3, 311: 32 / 3}
-_FLAC = (508, 516, 524)
+_FLAC = {508: 8, 516: 16, 524: 24}
+#: The formats of nearly all ECG databases are decoded here, and the others by ``wfdb``.
+_DIRECT = {16: 16, 212: 12, **_FLAC}
 
 
 def open_wfdb(path: Path, channels: Channels = None) -> Source:
@@ -20,14 +30,10 @@ def open_wfdb(path: Path, channels: Channels = None) -> Source:
     header = read_header(path)
     segments = _open_segments(path, header)
     layout = segments[0][2].header.signals if segments else []
-    if not layout:
-        raise ValueError("it holds no signals.")
     names = [signal.name for signal in layout]
     picked = pick_channels(names, channels, keep_unknown=True)
-    per_frame = max(layout[i].per_frame for i in picked)
-    if channels is not None and any(layout[i].per_frame != per_frame for i in picked):
-        raise ValueError("the chosen channels have different sampling rates: read them apart.")
-    picked = [i for i in picked if layout[i].per_frame == per_frame]
+    picked = fastest_channels(picked, [signal.per_frame for signal in layout], channels)
+    per_frame = layout[picked[0]].per_frame
     n_frames = sum(frames for _, frames in header.segments) or segments[0][2].n_frames
     if header.n_frames not in (None, n_frames):
         raise ValueError(f"it announces {header.n_frames} samples, but its segments {n_frames}.")
@@ -113,7 +119,10 @@ class _Segment:
         if first.format in _FLAC:
             import soundfile  # comes with wfdb
 
-            return (soundfile.info(str(file)).frames - first.offset) // first.per_frame
+            info = soundfile.info(str(file))
+            if info.format != "FLAC" or info.channels != len(signals):
+                raise ValueError(f"{name} does not hold the {len(signals)} FLAC signals announced.")
+            return (info.frames - first.offset) // first.per_frame
         if first.format not in _BITS:
             raise ValueError(f"{first.format} is not a WFDB signal format.")
         n_samples = int(max(file.stat().st_size - first.offset, 0) * 8 / _BITS[first.format] + 1e-3)
@@ -122,7 +131,7 @@ class _Segment:
     def read(self, start: int, stop: int, wanted: list[int]) -> list[NDArray[np.float64]]:
         """Return some frames of some signals in physical units."""
         signals = self.header.signals
-        if any(signals[i].format not in (16, 212) or signals[i].skew for i in wanted):
+        if any(signals[i].format not in _DIRECT or signals[i].skew for i in wanted):
             return self._read_with_wfdb(start, stop, wanted)
         frames, pieces = {}, []
         for i in wanted:
@@ -132,17 +141,26 @@ class _Segment:
             column = sum(signals[j].per_frame for j in self.files[signal.file] if j < i)
             digital = frames[signal.file][:, column : column + signal.per_frame].ravel()
             piece = (digital - signal.baseline) / signal.gain
-            piece[digital == (-(2**15) if signal.format == 16 else -(2**11))] = np.nan
+            piece[digital == -(2 ** (_DIRECT[signal.format] - 1))] = np.nan
             pieces.append(piece)
         return pieces
 
-    def _read_frames(self, name: str, start: int, stop: int) -> NDArray[np.int16]:
-        """Decode formats 16 and 212, which nearly all ECG databases use."""
+    def _read_frames(self, name: str, start: int, stop: int) -> NDArray[np.signedinteger]:
+        """Return a file's integers, one row a frame."""
         signals = [self.header.signals[i] for i in self.files[name]]
         width, offset = sum(signal.per_frame for signal in signals), signals[0].offset
         first, count, file = start * width, (stop - start) * width, self.path.parent / name
         if signals[0].format == 16:
             digital = np.fromfile(file, "<i2", count, offset=offset + 2 * first)
+        elif signals[0].format in _FLAC:
+            import soundfile
+
+            n = signals[0].per_frame
+            raw, _ = soundfile.read(
+                str(file), (stop - start) * n, offset + start * n, dtype="int32"
+            )
+            by_signal = raw.reshape(-1, n, len(signals)).transpose(0, 2, 1)
+            digital = by_signal.ravel() >> (32 - _FLAC[signals[0].format])
         else:  # two samples in three bytes
             n_bytes = 3 * ((first % 2 + count + 1) // 2)
             raw = np.fromfile(file, np.uint8, n_bytes, offset=offset + first // 2 * 3)
@@ -156,7 +174,9 @@ class _Segment:
     def _read_with_wfdb(
         self, start: int, stop: int, wanted: list[int]
     ) -> list[NDArray[np.float64]]:
-        import wfdb
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # its own use of pandas
+            import wfdb
 
         # Format 8 stores differences, so its samples depend on all earlier ones.
         from_start = any(self.header.signals[i].format == 8 for i in wanted)

@@ -1,0 +1,187 @@
+"""Decode text files, split their lines, and read cells as numbers or times."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+MISSING = frozenset(
+    ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?")
+)
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\x1a")
+_NUMBER = re.compile(
+    r"(?i)[-+]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf(?:inity)?"
+    r"|[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?)"
+)
+_CLOCK = re.compile(r"(?i)(?<![\d:])(?:(\d{1,4}):)?(\d{1,4}):(\d\d)(?:[.,:](\d+))? ?([ap]m)?")
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}")
+_THOUSANDS = r"[1-9]\d{0,2}(?:%s\d{3})+"
+
+
+def open_decoded(path: Path, newline: str | None = None) -> TextIO:
+    """Open text in the encoding that its start shows, with any line ending.
+
+    A legacy code page is taken as Windows-1252. Numbers are the same in all of them.
+    """
+    with path.open("rb") as file:
+        start = file.read(2**16)
+    encoding = next((name for bom, name in _BOMS if start.startswith(bom)), None)
+    if encoding is None and start.count(0) > len(start) / 4:
+        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    if encoding is None:
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(start)
+            encoding = "utf-8"
+        except UnicodeDecodeError:
+            encoding = "cp1252"
+    if "\0" in start.decode(encoding, errors="replace"):
+        raise ValueError("it is not a text file. Export spreadsheets as CSV.")
+    return path.open(encoding=encoding, errors="replace", newline=newline)
+
+
+def normalise(text: str) -> str:
+    """Replace typographic minus signs and spaces, and drop invisible characters."""
+    if text.isascii() and "\x1a" not in text:
+        return text
+    return text.translate(_PLAIN | _INVISIBLE)  # type: ignore[operator]
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Return a line's cells without padding or quotes. A space stands for any white space."""
+    if delimiter == " ":
+        cells = re.findall(r'"[^"]*"|\'[^\']*\'|\S+', line)
+    elif '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = line.split(delimiter)
+    else:
+        cells = line.split(delimiter)
+    return [cell.strip().strip("\"'").strip() for cell in cells]
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell is empty or says that it has no value."""
+    return cell.lower() in MISSING
+
+
+def is_time(cell: str) -> bool:
+    """Tell whether a cell is a time of day or an elapsed time, with or without a date."""
+    return cell.lstrip("[")[:1].isdigit() and len(cell) < 50 and bool(_CLOCK.search(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Tell whether a cell is a number, a time or a date."""
+    return bool(_NUMBER.fullmatch(cell) or is_time(cell) or _DATE.fullmatch(cell))
+
+
+def is_date(cell: str) -> bool:
+    """Tell whether a cell is a date alone."""
+    return bool(_DATE.fullmatch(cell)) and not _NUMBER.fullmatch(cell)
+
+
+class NumberColumn:
+    """Reads one column block by block, and holds it to one decimal mark."""
+
+    def __init__(self) -> None:
+        self.decimal: str | None = None
+
+    def parse(self, cells: Sequence[str], where: Callable[[int], str]) -> NDArray[np.float64]:
+        """Return the cells' values, with NaN where missing."""
+        text = "\n".join(cells)
+        self.decimal = self.decimal or _find_decimal(text, where)
+        other = "." if self.decimal == "," else ","
+        if other not in text and "_" not in text:
+            try:
+                return np.array(text.replace(",", ".").split("\n"), dtype=float)
+            except ValueError:
+                pass
+        values = np.full(len(cells), np.nan)
+        grouped = re.compile(rf"[-+]?{_THOUSANDS % re.escape(other)}(?:[^{other}\d]\d+)?")
+        for i, cell in enumerate(cell.strip().strip("'") for cell in cells):
+            if is_missing(cell):
+                continue
+            if not _NUMBER.fullmatch(cell):
+                raise ValueError(
+                    f"{where(i)} has {cell[:40]!r} where a number is expected. "
+                    "Correct it, or leave the cell empty for a gap."
+                )
+            try:
+                if other in cell and not grouped.fullmatch(cell):
+                    raise ValueError
+                values[i] = float(re.sub(f"[ '{other}]", "", cell).replace(",", "."))
+            except ValueError:
+                raise ValueError(
+                    f"{where(i)} has {cell[:40]!r} in a column whose decimal mark is "
+                    f"{self.decimal or '.'!r}. Use one decimal mark."
+                ) from None
+        return values
+
+
+def _find_decimal(text: str, where: Callable[[int], str]) -> str | None:
+    """Return the decimal mark of cells, one a line, if they show it."""
+    if "." not in text and "," not in text:
+        return None
+    # A mark is surely decimal unless it could group thousands.
+    sure = re.search(r"(?m)([.,])(?:\d{0,2}|\d{4,})(?![\d])|(?<![\d.,])(?:0?|\d{4,})([.,])\d", text)
+    if sure := sure or re.search(r"\.\d{3}(,)\d|,\d{3}(\.)\d|([.,])\d+[eE]", text):
+        return next(mark for mark in sure.groups() if mark)
+    if twice := re.search(r"([.,])\d{3}\1\d", text):
+        return "," if twice[1] == "." else "."
+    marked = re.search(r"(?m)^.*?([.,]).*$", text)
+    assert marked is not None
+    if re.search(r"(?m)^ *[-+]?\d{3} *$", text):  # 998 beside 1,002
+        raise ValueError(
+            f"{where(text.count(chr(10), 0, marked.start()))} has {marked[0][:40]!r}, where "
+            f"{marked[1]!r} may mark decimals or thousands. Save it without thousands separators."
+        )
+    return marked[1]
+
+
+class TimeColumn:
+    """Reads time stamps block by block as seconds."""
+
+    def __init__(self) -> None:
+        self.last, self.passed = np.nan, 0.0
+
+    def parse(self, cells: Sequence[str], where: Callable[[int], str]) -> NDArray[np.float64]:
+        """Return the cells' times, with NaN where missing."""
+        if re.match(r"\s*\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?!.*[AaPp][Mm])", cells[0]):
+            import pandas as pd
+
+            plain = [cell.strip().replace(",", ".").removesuffix(" UTC") for cell in cells]
+            stamps = pd.to_datetime(plain, format="ISO8601", utc=True, errors="coerce")
+            if not stamps.hasnans:
+                return (stamps - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()
+        return np.array([self._clock(cell.strip(), i, where) for i, cell in enumerate(cells)])
+
+    def _clock(self, cell: str, i: int, where: Callable[[int], str]) -> float:
+        """Read the time of day alone, because 01/02 may be either of two dates."""
+        if is_missing(cell):
+            return np.nan
+        if not (found := _CLOCK.search(cell)):
+            raise ValueError(f"{where(i)} has {cell[:40]!r} where a time is expected.")
+        hours, minutes, seconds, fraction, half = found.groups()
+        hour = int(hours or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hours or 0)
+        time = 3600 * hour + 60 * int(minutes) + float(f"{seconds}.{fraction or 0}")
+        period = 86_400 if hours else 3600
+        if 0.9 * period < self.last - time < period:  # midnight, or the full hour of mm:ss
+            self.passed += period
+        self.last = time
+        return time + self.passed
