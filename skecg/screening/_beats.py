@@ -15,7 +15,7 @@ Mask = NDArray[np.bool_]
 MIN_QUALITY = 0.5
 PREMATURITY = 0.15
 _LOCAL_BEATS = 11
-_MIN_QRS_CORRELATION = 0.85
+_QRS_DISTANCE = 0.15
 _WIDER_QRS_MS = 30.0
 _BLOCK = 1 << 18  # samples read at a time, so that a file-backed day stays on disk
 
@@ -78,23 +78,31 @@ def has_usual_qrs(table: FiducialTable, points: Points, early: Mask) -> Mask:
         return usual & ~(width > np.median(typical) + _WIDER_QRS_MS) if len(typical) else usual
 
     beats = np.flatnonzero(usual)
-    half, slack = max(2, round(0.08 * table.fs)), max(1, round(0.05 * table.fs))
-    lead = table.recording.lead_index(table.lead)
+    half, slack = max(2, round(0.1 * table.fs)), max(1, round(0.05 * table.fs))
     reach = half + slack
-    windows = read_windows(table.recording, r[beats] - reach, 2 * reach + 1, [lead])[:, 0]
-    whole = np.isfinite(windows).all(axis=1)
-    beats, windows = beats[whole], windows[whole]
-    if early[beats].all():
-        return usual
-    template = detrend(np.median(detrend(windows[~early[beats], slack:-slack]), axis=0))
-    # The slack forgives a peak that jumps between an R and an S of equal size.
-    best = np.zeros(len(beats))
-    for lag in range(0, 2 * slack + 1, max(1, round(table.fs / 250))):
-        shifted = detrend(windows[:, lag : lag + len(template)])
-        norm = np.linalg.norm(shifted, axis=1) * np.linalg.norm(template)
-        best = np.maximum(best, shifted @ template / np.where(norm > 0, norm, np.inf))
-    usual[beats] = best >= _MIN_QRS_CORRELATION
+    # An ectopic beat may look ordinary in one lead, so each lead has a veto.
+    for lead in range(table.recording.n_leads) if table.lead is None else [table.lead]:
+        windows = read_windows(table.recording, r[beats] - reach, 2 * reach + 1, lead)
+        whole = np.isfinite(windows).all(axis=1)
+        on_time = ~early[beats[whole]]
+        if on_time.any():
+            distance = _distance_from_median(windows[whole], on_time, slack, table.fs)
+            # In a noisy lead ordinary beats differ too, and the limit rises with them.
+            limit = max(_QRS_DISTANCE, 4 * np.median(distance[on_time]))
+            usual[beats[whole][distance > limit]] = False
     return usual
+
+
+def _distance_from_median(windows: Floats, typical: Mask, slack: int, fs: float) -> Floats:
+    """Return the least ``|x - m|^2 / (|x|^2 + |m|^2)`` over shifts of up to ``slack`` samples."""
+    median = detrend(np.median(detrend(windows[typical, slack:-slack]), axis=0))
+    # The slack forgives a peak that jumps between an R and an S of equal size.
+    best = np.zeros(len(windows))
+    for lag in range(0, 2 * slack + 1, max(1, round(fs / 250))):
+        shifted = detrend(windows[:, lag : lag + len(median)])
+        energy = np.square(shifted).sum(axis=1) + median @ median
+        best = np.maximum(best, 2 * shifted @ median / np.where(energy > 0, energy, np.inf))
+    return 1 - best
 
 
 def detrend(x: Floats) -> Floats:
@@ -103,16 +111,16 @@ def detrend(x: Floats) -> Floats:
     return x - x.mean(axis=-1, keepdims=True) - (x @ ramp / (ramp @ ramp))[..., None] * ramp
 
 
-def read_windows(recording: Recording, starts: Floats, size: int, leads: list[int]) -> Floats:
-    """Return an array (n_windows, n_leads, size); a window that passes an end is all NaN."""
+def read_windows(recording: Recording, starts: Floats, size: int, lead: int) -> Floats:
+    """Return an array (n_windows, size); a window that passes an end is all NaN."""
     first = starts.astype(np.int64)
-    windows = np.full((len(first), len(leads), size), np.nan)
+    windows = np.full((len(first), size), np.nan)
     inside = (first >= 0) & (first + size <= recording.n_times)
     blocks = first // _BLOCK
     for block in np.unique(blocks[inside]):
         rows = np.flatnonzero(inside & (blocks == block))
         start = int(first[rows].min())
-        samples = recording.read(start, int(first[rows].max()) + size, leads)
-        windows[rows] = samples[:, first[rows, None] - start + np.arange(size)].swapaxes(0, 1)
+        samples = recording.read(start, int(first[rows].max()) + size, [lead])[0]
+        windows[rows] = samples[first[rows, None] - start + np.arange(size)]
     windows[np.isinf(windows)] = np.nan
     return windows

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from skecg.fiducials import FiducialTable, Points
 from skecg.screening._base import check_min_beats
 from skecg.screening._beats import (
     Floats,
+    Mask,
     conducted_rr,
     detrend,
     has_only_peaks,
@@ -24,7 +26,7 @@ MARGIN_MS = 40
 _MAX_SHIFT_MS = 16
 _MAX_BEATS = 1000
 _PR_TOLERANCE_MS = 40.0
-_MIN_SHARE = 0.2
+_MIN_RECURRENCE = 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,8 @@ def average_p_wave(
     Returns
     -------
     AveragePWave or None
-        None if fewer than ``min_beats``, or under a fifth of the clean beats, qualify.
+        None if fewer than ``min_beats`` qualify, or if most beats do not show their mean wave one
+        PR before the QRS, as in atrial fibrillation.
 
     Notes
     -----
@@ -101,10 +104,11 @@ def average_p_wave(
             "set table.recording to the Recording that it describes."
         )
     chosen = table.recording.lead_index(table.lead if lead is None else lead)
-    rows = _sinus_rows(table, points)
+    on_time = is_clean(table) & np.isfinite(points["qrs_on"])
+    on_time &= ~is_premature(conducted_rr(table, points))
+    rows = _thinned(_sinus_rows(points, on_time, table.fs))
     if len(rows) < min_beats:
         return None
-    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MAX_BEATS)).round().astype(int)]
 
     ms = 1000 / table.fs
     on, off, qrs_on = (points[name][rows] for name in ("p_on", "p_off", "qrs_on"))
@@ -135,6 +139,10 @@ def average_p_wave(
             context[i] = waves.mean(axis=0)
             noise[i] = math.sqrt(waves[:, MARGIN_MS:-MARGIN_MS].var(axis=0).mean() / len(waves))
     wave = context[chosen, MARGIN_MS:-MARGIN_MS]
+    # Any bumps that a delineator calls P average to a wave, but f waves and noise keep no fixed
+    # distance from the QRS.
+    if not _recurs(table, points["qrs_on"][on_time] - np.median(pr[keep]) / ms, wave, chosen):
+        return None
     return AveragePWave(wave, context, noise, durations[keep], pr[keep], residuals)
 
 
@@ -150,16 +158,25 @@ def level(x: Floats, first: int, last: int) -> Floats:
     return x - x[..., first, None] - (x[..., last] - x[..., first])[..., None] * ramp
 
 
-def _sinus_rows(table: FiducialTable, points: Points) -> NDArray[np.intp]:
+def _sinus_rows(points: Points, on_time: Mask, fs: float) -> NDArray[np.intp]:
     """Return the rows whose timing is that of a conducted sinus beat."""
-    pr = (points["qrs_on"] - points["p_on"]) * 1000 / table.fs
-    clean = is_clean(table) & np.isfinite(points["r_peak"])
-    sinus = clean & np.isfinite(pr) & (points["p_off"] > points["p_on"])
-    sinus &= ~is_premature(conducted_rr(table, points))
+    pr = (points["qrs_on"] - points["p_on"]) * 1000 / fs
+    sinus = on_time & np.isfinite(pr) & (points["p_off"] > points["p_on"])
     if sinus.any():
         sinus &= np.abs(pr - np.median(pr[sinus])) <= _PR_TOLERANCE_MS
-    # A few P waves among many beats without are more likely f waves or noise.
-    return np.flatnonzero(sinus & (sinus.sum() >= _MIN_SHARE * clean.sum()))
+    return np.flatnonzero(sinus)
+
+
+def _thinned(values: NDArray[Any]) -> NDArray[Any]:
+    """Return no more values than are worth averaging, evenly spread."""
+    return values[np.linspace(0, len(values) - 1, min(len(values), _MAX_BEATS)).round().astype(int)]
+
+
+def _recurs(table: FiducialTable, starts: Floats, wave: Floats, lead: int) -> bool:
+    """Tell whether most of the stretches that begin at these samples hold the wave."""
+    stretches = _read_at_1khz(table, _thinned(starts), len(wave), lead)
+    shape = detrend(wave)
+    return bool(np.nanmedian(stretches @ shape) > _MIN_RECURRENCE * (shape @ shape))
 
 
 def _read_at_1khz(table: FiducialTable, starts: Floats, size: int, lead: int) -> Floats:
@@ -169,10 +186,10 @@ def _read_at_1khz(table: FiducialTable, starts: Floats, size: int, lead: int) ->
     assert table.recording is not None
     grid = np.arange(size) * table.fs / 1000
     first = np.floor(starts) - 2
-    raw = read_windows(table.recording, first, math.ceil(grid[-1]) + 6, [lead])[:, 0]
+    raw = read_windows(table.recording, first, math.ceil(grid[-1]) + 6, lead)
     whole = np.isfinite(raw).all(axis=1)
     beats = np.full((len(starts), size), np.nan)
-    # Starts are midpoints of whole samples less a constant, so they have just two fractions.
+    # Starts are whole or half samples less a constant, so they have at most two fractions.
     offsets = (starts - first).round(4)
     for offset in np.unique(offsets[whole]):
         rows = whole & (offsets == offset)

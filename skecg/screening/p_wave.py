@@ -187,7 +187,9 @@ class PWaveFeatures(TableFeatures):
 
     def _describe(self, table: FiducialTable, average: AveragePWave | None) -> Measured:
         if average is None:
-            return {}, [f"too few clean sinus P waves (under {self.min_beats}, or 1 beat in 5)"]
+            return {}, [
+                f"too few clean sinus P waves (under {self.min_beats}, or not in most beats)"
+            ]
         wave, several = average.wave, len(average.durations) > 1
         values = {
             "p_duration": central_mean(average.durations),

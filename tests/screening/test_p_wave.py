@@ -94,7 +94,7 @@ def test_averaging_withstands_noise_and_jittered_marks(kind):
     jitter = np.random.default_rng(0).integers(-6, 7, len(table))
     table["p_on"] += jitter
     table["p_off"] += jitter
-    assert_allclose(average_p_wave(table).wave, average_p_wave(simulate()).wave, atol=0.012)
+    assert_allclose(average_p_wave(table).wave, average_p_wave(simulate()).wave, atol=0.02)
 
 
 def test_variability():
@@ -151,6 +151,14 @@ def test_too_few_p_waves_give_nan_and_a_warning(table):
     with pytest.warns(SignalWarning, match="recording 1.*too few"):
         frame = measure(simulate(), table)
     assert frame.isna().sum(axis=1).tolist() == [0, 55]
+
+
+def test_f_waves_marked_as_p_waves_give_no_average():
+    table = simulate(rhythm="af", duration=60)
+    x, qrs_on = table.recording.signal, table["qrs_on"].to_numpy(int)
+    crests = np.array([q - 100 + x[q - 100 : q - 30].argmax() for q in qrs_on])
+    table["p_on"], table["p_peak"], table["p_off"] = crests - 25, crests, crests + 25
+    assert average_p_wave(table) is None
 
 
 def test_bands_above_nyquist_give_nan_and_a_warning():

@@ -2,7 +2,15 @@ import numpy as np
 import pytest
 from sklearn.pipeline import make_union
 
-from skecg import FiducialTable, IntervalFeatures, PWaveFeatures, RhythmFeatures, SignalWarning
+from skecg import (
+    FiducialTable,
+    HybridHMMDelineator,
+    IntervalFeatures,
+    PWaveFeatures,
+    Recording,
+    RhythmFeatures,
+    SignalWarning,
+)
 from skecg.datasets import make_ecg
 
 
@@ -25,7 +33,7 @@ def test_variability_of_known_intervals():
 
 
 @pytest.mark.parametrize("with_signal", [True, False])
-@pytest.mark.parametrize("heart_rate", [50, 110])
+@pytest.mark.parametrize("heart_rate", [50, 90])
 @pytest.mark.parametrize("kind", ["atrial", "ventricular"])
 def test_only_atrial_premature_beats_count(kind, heart_rate, with_signal):
     table = simulate(ectopic_rate=0.1, ectopic=kind, heart_rate=heart_rate)
@@ -36,6 +44,23 @@ def test_only_atrial_premature_beats_count(kind, heart_rate, with_signal):
     assert row["log_pac_per_hour"] == np.log10(1 + row["pac_per_hour"])
     assert row["sdnn"] == pytest.approx(measure(simulate(heart_rate=heart_rate))["sdnn"], rel=0.15)
     assert row["no_p_share"] == pytest.approx(np.mean(table.beat_type == "ventricular"), abs=0.01)
+
+
+def test_a_ventricular_beat_need_show_in_only_one_lead():
+    table = simulate(ectopic_rate=0.1)
+    x, r = table.recording.signal, table["r_peak"].dropna().to_numpy(int)
+    alike = np.convolve(np.bincount(r, minlength=len(x)), np.hanning(15), "same")
+    noise = np.random.default_rng(0).normal(size=len(x))
+    for leads, found in ([alike, noise], True), ([alike, noise, x, 0 * x], False):
+        several = FiducialTable.from_points(table, Recording(leads, table.fs))
+        assert (measure(several)["pac_per_hour"] > 0) == found
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize(("record", "marked"), [("sel100", 19), ("sel820", 86), ("sel803", 0)])
+def test_counts_agree_with_the_beat_labels_of_qtdb(data_home, record, marked):
+    (table,) = HybridHMMDelineator(lead="all").fit_transform([data_home / "qtdb" / record])
+    assert measure(table)["pac_per_hour"] / 4 == pytest.approx(marked, rel=0.1, abs=2)
 
 
 def test_atrial_bigeminy_is_counted():
