@@ -36,6 +36,7 @@ EXPECTED_FAILURES = {
     "check_n_features_in_after_fitting": RAGGED,
     "check_transformer_general": RAGGED,
     "check_transformer_data_not_an_array": RAGGED,
+    "check_fit_score_takes_y": "score needs annotations, not class labels: test_table_layout",
     "check_estimators_pickle": TABLES + "test_clone_pickle_and_save",
     "check_pipeline_consistency": TABLES + "test_pipeline_with_pandas_output",
     "check_fit_idempotent": TABLES + "test_fitting_twice_gives_the_same",

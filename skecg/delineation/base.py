@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from numbers import Integral, Real
 from pathlib import Path
@@ -162,6 +162,12 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
                 warnings.warn(f"{name}: {doubt}", SignalWarning, stacklevel=2)
             tables.append(table)
         return tables
+
+    def fit_transform(self, X: Any, y: Any = None, fiducials: Any = None) -> FiducialTables:
+        """Call :meth:`fit`, then :meth:`transform`."""
+        # The inherited method would force the tables into one data frame under set_output.
+        X = list(X) if isinstance(X, Iterator) else X
+        return self.fit(X, y, fiducials).transform(X)
 
     def predict(self, X: Any) -> FiducialTables:
         """Delineate recordings, exactly as :meth:`transform` does."""

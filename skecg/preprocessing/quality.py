@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from skecg.preprocessing.filters import Signal
 
 NOISE_QUALITY = 0.4  # peaks picked from noise seldom score more
+_CERTAIN = 0.62  # and never this
 
 # In samples at 250 Hz.
 _BEFORE, _AFTER, _QRS = 56, 72, 18
@@ -91,7 +92,10 @@ def beat_quality(x: Signal, beats: NDArray[np.int64]) -> tuple[Signal, NDArray[n
     n = len(beats)
     quality, real = np.empty(n), np.empty(n, dtype=np.bool_)
     for k in range(n):
-        quality[k] = min(max((prominence[k] - 3) / 10, 2 * likeness[k] - 0.9, 0.0), 1.0)
+        # Two estimates of noise over signal, scaled so that pure noise seldom gives under 0.6.
+        beside = 4.2 / max(prominence[k], 4.2)
+        unlike = 0.79 * np.sqrt(max(1 - likeness[k] ** 2, 0.0)) if likeness[k] > 0 else 1.0
+        quality[k] = 1 - min(beside, unlike)
         real[k] = quality[k] >= NOISE_QUALITY
     for _ in range(2):  # a second vote removes the islands that chance leaves in long noise
         votes = real.copy()
@@ -100,5 +104,5 @@ def beat_quality(x: Signal, beats: NDArray[np.int64]) -> tuple[Signal, NDArray[n
             real[k] = 2 * near.sum() >= len(near)
     for k in range(n):
         real[k] &= quality[k] >= NOISE_QUALITY or steepest[k] > 0.08
-        real[k] |= quality[k] >= 2 * NOISE_QUALITY
+        real[k] |= quality[k] >= _CERTAIN
     return quality, real

@@ -89,8 +89,13 @@ class CropSampler:
         source = self.sources[np.searchsorted(self._cumulative[:-1], rng.random())]
         middle = source.known[rng.integers(len(source.known))]
         window = slice(max(middle - 2 * _CROP, 0), middle + 2 * _CROP)
-        x, allowed = self._reshape_waves(source.leads[:, :, window], source.allowed[window].copy())
-        x, allowed = self._retime(x, allowed, middle - window.start)
+        # Few annotated patients are in AF, so some are made: no P, irregular RR, and f waves.
+        fibrillates = rng.random() < 0.1
+        allowed = source.allowed[window].copy()
+        x = self._reshape_waves(source.leads[:, :, window], allowed, fibrillates)
+        x, allowed = self._retime(x, allowed, middle - window.start, fibrillates)
+        if fibrillates:
+            x += self._atrial_waves() * rng.exponential(0.025)
         if rng.random() < 0.15:  # a monitor's low-pass, or a low sampling rate
             x = gaussian_filter1d(x, rng.uniform(0.5, 1.3))
         x = high_pass(x + self._noise(), WORKING_FS, 0.5) if rng.random() < 0.5 else x
@@ -101,20 +106,18 @@ class CropSampler:
             x[off], allowed[off] = self._noise()[off], 1 << TP
         return x, allowed
 
-    def _reshape_waves(self, leads: Floats, allowed: Labels) -> tuple[Signal, Labels]:
-        """Mix the leads, scale P and T, and now and then remove the P waves or block a beat."""
+    def _reshape_waves(self, leads: Floats, allowed: Labels, no_p: bool) -> Signal:
+        """Mix the leads, scale or remove P, scale T and block beats. Labels change in place."""
         rng = self.rng
         mix = rng.normal(0, 0.5, len(leads)) * (rng.random() < 0.5)
         mix[rng.integers(len(leads))] = 1
         x, p, t = (mix @ leads.reshape(len(leads), -1)).reshape(3, -1)
         draw = rng.random()
-        if draw < 0.04 and p.any():
+        if no_p or draw < 0.015:
             x = x - p
             allowed[_within(allowed, _P | 1 << PQ)] = 1 << TP
-            if draw < 0.025:  # fibrillation
-                x += self._take(self._noises[-1], len(x)) * rng.uniform(0.1, 0.5) * np.abs(p).max()
         elif draw < 0.4:
-            x = x + p * (np.exp(rng.normal(0, 0.4)) * (-1 if draw < 0.09 else 1) - 1)
+            x = x + p * (np.exp(rng.normal(0, 0.4)) * (-1 if draw < 0.07 else 1) - 1)
         if rng.random() < 0.35:
             x = x + t * (np.exp(rng.normal(0, 0.55)) * (-1 if rng.random() < 0.2 else 1) - 1)
         if rng.random() < 0.04:
@@ -124,9 +127,9 @@ class CropSampler:
                     allowed[a:b] = 1 << TP
                     before = allowed[max(a - 100, 0) : a]
                     before[before == 1 << PQ] = 1 << PQ | 1 << TP
-        return x, allowed
+        return x
 
-    def _retime(self, x: Signal, allowed: Labels, middle: int) -> tuple[Signal, Labels]:
+    def _retime(self, x: Signal, allowed: Labels, middle: int, irregular: bool) -> tuple[Signal, Labels]:
         """Change the heart rate as a heart does: mostly in TP, less in ST-T, hardly in the QRS."""
         rng = self.rng
         stretch = np.full(len(STATES) + 1, np.exp(rng.normal(0, 0.08)))
@@ -142,7 +145,14 @@ class CropSampler:
             stretch[ST:-1] *= rng.uniform(1, 1.3)
         elif draw < 0.45:
             stretch[[TP, PQ, ST]] *= np.exp(rng.normal(0, 0.35, 3))
-        times = np.cumsum(stretch[_FIRST_STATE[allowed]])
+        states = _FIRST_STATE[allowed]
+        steps = stretch[states]
+        if irregular or rng.random() < 0.15:
+            beat = np.cumsum(np.diff(states, prepend=0) * (states == QRS_FALL) > 0)
+            spread = rng.uniform(0.4, 1) if irregular else rng.uniform(0, 0.3)
+            factors = rng.lognormal(-0.5 * irregular, spread, beat[-1] + 1)
+            steps *= np.where(states == TP, factors[beat], 1)
+        times = np.cumsum(steps)
         spare = times[-1] - _CROP
         start = times[middle] - _CROP * rng.uniform(0.3, 0.7)
         start = np.clip(start, min(spare, 0) - 64 * rng.random(), max(spare, 0) + 64 * rng.random())
@@ -151,12 +161,22 @@ class CropSampler:
         labels[(at == 0) | (at == len(x) - 1)] = 0
         return np.interp(at, np.arange(len(x)), x), labels
 
+    def _atrial_waves(self) -> Signal:
+        """Return a sawtooth of 4 to 8 Hz: steady as in flutter, or wavering as in fibrillation."""
+        rng = self.rng
+        disorder = rng.uniform(0.3, 1) if rng.random() < 0.75 else 0.03
+        drift, swell = (disorder * self._take(self._noises[1], _CROP) for _ in range(2))
+        phase = 2 * np.pi * np.cumsum(rng.uniform(4, 5.5 + 2.5 * disorder) + 2 * drift) / WORKING_FS
+        shifts = rng.uniform(0, 2 * np.pi, 2)
+        wave = np.sin(phase + shifts[0]) + rng.uniform(0, 0.5) * np.sin(2 * phase + shifts[1])
+        return wave * (1 + 0.5 * swell)
+
     def _noise(self) -> Signal:
         """Return a random blend of wander, electrode motion, muscle and white noise."""
         rng = self.rng
         levels = np.array([0.15, 0.08, 0.05, 0.02, 0.025]) * rng.exponential(0.7, 5)
         levels *= rng.random(5) < 0.5
-        return levels @ np.array([self._take(noise, _CROP) for noise in self._noises[:5]])
+        return levels @ np.array([self._take(noise, _CROP) for noise in self._noises])
 
     def _take(self, noise: Signal, length: int) -> Signal:
         start = self.rng.integers(len(noise) - length)
@@ -164,11 +184,11 @@ class CropSampler:
 
 
 def _noise_bank(rng: np.random.Generator) -> list[Signal]:
-    """Return unit noises, from slow to fast, and last the f waves of atrial fibrillation."""
+    """Return unit noises, from slow to fast."""
     n = 2**18
     frequency = np.fft.rfftfreq(n, 1 / WORKING_FS) + 1e-9
     bank = []
-    for low, high in ((0.1, 0.6), (0.7, 3), (1.5, 8), (10, 60), (0.1, 500), (5, 7)):
+    for low, high in ((0.1, 0.6), (0.7, 3), (1.5, 8), (10, 60), (0.1, 500)):
         response = 1 / np.sqrt((1 + (low / frequency) ** 6) * (1 + (frequency / high) ** 4))
         bursts = np.interp(np.arange(n), np.arange(0, n, 128), rng.lognormal(0, 0.5, n // 128))
         noise = np.fft.irfft(np.fft.rfft(rng.normal(size=n) * bursts) * response)

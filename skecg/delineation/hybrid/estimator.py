@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.utils._param_validation import Interval, StrOptions
 
 from skecg.delineation import beats
@@ -22,6 +23,17 @@ from skecg.preprocessing import WORKING_FS, Lead
 
 _CONFIDENCES = ("p_confidence", "qrs_confidence", "t_confidence")
 PK = [2, 4, 4, 6]
+
+
+class _Frames(NamedTuple):
+    """The classifier's output for one stretch."""
+
+    logits: Floats
+    first: float  # the first frame's middle, in samples
+    peak_lead: NDArray[np.intp] | None = None  # of several leads, the one to read peaks from
+
+    def middles(self) -> NDArray[np.float64]:
+        return self.first + FRAME * np.arange(len(self.logits), dtype=float)
 
 
 class HybridHMMDelineator(BaseDelineator):
@@ -77,9 +89,9 @@ class HybridHMMDelineator(BaseDelineator):
         """
 
         def compute(leads: Sequence[Lead]) -> Floats:
-            logits, first, _ = self._classify(leads)
-            frames, samples = first + FRAME * np.arange(len(logits)), np.arange(len(leads[0].signal))
-            return decode.posteriors(np.array([np.interp(samples, frames, s) for s in logits.T]).T)
+            frames, samples = self._classify(leads), np.arange(len(leads[0].signal))
+            logits = [np.interp(samples, frames.middles(), state) for state in frames.logits.T]
+            return decode.posteriors(np.array(logits).T)
 
         curves = self._trace(self._open(recording), compute, len(STATES))
         return pd.DataFrame(curves.T, columns=list(STATES))
@@ -106,44 +118,50 @@ class HybridHMMDelineator(BaseDelineator):
         self._costs = decode.transition_costs(self.p_penalty, self.blocked_p_penalty)
 
     def _delineate(self, lead: Lead) -> Points:
-        return self._decode(*self._classify([lead]))
+        return self._decode(self._classify([lead]), [lead])
 
     def _delineate_leads(self, leads: Sequence[Lead]) -> Points:
-        return beats.screen(self._decode(*self._classify(leads)), leads)
+        return beats.screen(self._decode(self._classify(leads), leads), leads)
 
-    def _classify(self, leads: Sequence[Lead]) -> tuple[Floats, float, Lead]:
-        """Return the leads' mean logits, where the first frame lies, and the best lead."""
-        origin = round(leads[0].start / leads[0].step)
-        results = [network.classify(self._weights, lead.signal, origin) for lead in leads]
+    def _classify(self, leads: Sequence[Lead]) -> _Frames:
+        """Return one lead's logits, or the mean of several, each weighted as it can be trusted."""
         if len(leads) == 1:
-            return *results[0], leads[0]
-        first = results[0][1]
-        weights = np.array(
-            [self._trust(z.copy(), first, lead) for (z, _), lead in zip(results, leads, strict=True)]
-        )
-        best = leads[int(np.round(weights.mean(axis=1), 1).argmax())]
-        shares = (weights / weights.sum(axis=0)).astype(np.float32)
-        return np.einsum("lt,lts->ts", shares, np.array([z for z, _ in results])), first, best
+            origin = round(leads[0].start / leads[0].step)
+            return _Frames(*network.classify(self._weights, leads[0].signal, origin))
+        each = [self._classify([lead]) for lead in leads]
+        trust = np.array([self._trust(*pair) for pair in zip(each, leads, strict=True)])
+        shares = (trust / trust.sum(axis=0)).astype(np.float32)
+        logits = np.einsum("lt,lts->ts", shares, np.array([frames.logits for frames in each]))
+        # Peaks belong to one lead: the first that is nearly as good as the best.
+        return _Frames(logits, each[0].first, (trust > 0.6 * trust.max(axis=0)).argmax(axis=0))
 
-    def _trust(self, logits: Floats, first: float, lead: Lead) -> Floats:
+    def _trust(self, frames: _Frames, lead: Lead) -> NDArray[np.float64]:
         """Weigh a lead at each frame by the quality of its own beats nearby."""
-        found = beats.screen(self._decode(logits, first, lead), [lead])
-        frames = first + FRAME * np.arange(len(logits))
-        weight = np.zeros(len(frames))
+        found = beats.screen(self._decode(frames, [lead]), [lead])
+        middles = frames.middles()
+        weight = np.zeros(len(middles))
         if len(times := beats.anchors(found)):
-            near = beats.distance_to_nearest(frames, times) < 1.5 * WORKING_FS
-            weight = np.interp(frames, times, found["quality"]) * near
-        shown = ~lead.hidden[np.clip(frames.astype(int), 0, len(lead.hidden) - 1)]
+            near = beats.distance_to_nearest(middles, times) < 1.5 * WORKING_FS
+            weight = np.interp(middles, times, found["quality"]) * near
+        shown = ~lead.hidden.take(middles.astype(int), mode="clip")
         return (weight + 1e-3) * (shown + 1e-6)
 
-    def _decode(self, logits: Floats, first: float, lead: Lead) -> Points:
+    def _decode(self, frames: _Frames, leads: Sequence[Lead]) -> Points:
+        logits, given = frames.logits, leads[0].r_peaks
         probabilities = decode.posteriors(logits)
-        if lead.r_peaks is not None:
+        if given is not None:
             logits = logits.copy()
-            decode.impose_beats(logits, (lead.r_peaks - first) / FRAME)
+            decode.impose_beats(logits, (given - frames.first) / FRAME)
         path = decode.viterbi(logits, self._costs)
-        frames, confidences = decode.read_beats(path, logits, probabilities)
+        crossings, confidences = decode.read_beats(path, logits, probabilities)
         # A mark is the first sample of its state, half a sample after the states cross.
-        points = first + FRAME * frames + 0.5
-        place_peaks(points, lead.signal, *PK)
+        points = frames.first + FRAME * crossings + 0.5
+        if frames.peak_lead is None:
+            place_peaks(points, leads[0].signal, *PK)
+        else:
+            choice = frames.peak_lead[np.nan_to_num(np.fmin.reduce(crossings[4:])).astype(int)]
+            for index in np.unique(choice):
+                own = points[:, choice == index].copy()
+                place_peaks(own, leads[index].signal, *PK)
+                points[:, choice == index] = own
         return dict(zip((*POINTS, *_CONFIDENCES), (*points, *confidences), strict=True))
