@@ -1,0 +1,1 @@
+"""Plesnik's detector of peaks in the phase portrait."""

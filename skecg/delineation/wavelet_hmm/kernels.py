@@ -1,0 +1,160 @@
+"""The loops over samples: observations, emissions, and the waves of a state path."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from skecg.preprocessing.filters import Signal
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+#: The paper's states. The first of a wave's two is its rising part, and the second its falling.
+ISO1, P1, P2, ISO2, Q1, Q2, ISO3, T1, T2, ISO4 = range(10)
+N_STATES = 10
+#: The columns of an observation. Each group of states sees the coefficient on its own scale.
+COEFFICIENT, P_SCALE, QRS_SCALE, T_SCALE, SINCE, UNTIL, PHASE = range(7)
+SCALE_OF = np.array([P_SCALE] * 4 + [QRS_SCALE] * 2 + [T_SCALE] * 4)
+
+N_TIMES = 300  # rate-corrected samples from a QRS; any later time is like the last
+#: What each state is to the QRS before it, and to the one after it. 0 is far away.
+ROLE_AFTER = np.array([0, 0, 0, 0, 3, 3, 2, 1, 1, 0])
+ROLE_BEFORE = np.array([0, 1, 1, 2, 3, 3, 0, 0, 0, 0])
+N_ROLES = 4
+
+_NEAR = 50  # no part of a QRS is farther from its centre, and no P wave follows it sooner
+_FORBIDDEN = -1e3  # finite, so that some path exists even between beats that touch
+
+
+@njit(cache=True, nogil=True)
+def mean_magnitude(d: Signal, starts: Floats, stops: Floats) -> Floats:
+    """Return the mean of ``|d|`` in each span, or 0 where that lies outside the signal."""
+    means = np.zeros(len(starts))
+    for k in range(len(starts)):
+        first, last = max(int(starts[k]), 0), min(int(stops[k]), len(d))
+        for t in range(first, last):
+            means[k] += abs(d[t]) / (last - first)
+    return means
+
+
+@njit(cache=True, nogil=True)
+def observe(
+    d: Signal, anchors: Indices, scales: Floats, t_stretch: Floats, p_stretch: Floats
+) -> Floats:
+    """Return one observation a sample. The outer anchors lie beyond the ends of ``d``."""
+    X = np.empty((len(d), PHASE + 1))
+    for k in range(len(anchors) - 1):
+        start, stop = anchors[k], anchors[k + 1]
+        for t in range(max(start, 0), min(stop, len(d))):
+            phase = (t - start) / (stop - start)
+            X[t, COEFFICIENT], X[t, PHASE] = d[t], phase
+            X[t, P_SCALE], X[t, T_SCALE] = scales[0, k + 1], scales[2, k]
+            X[t, QRS_SCALE] = scales[1, k + (phase >= 0.5)]
+            X[t, SINCE] = min(int((t - start) / t_stretch[k]), N_TIMES - 1)
+            X[t, UNTIL] = min(int((stop - 1 - t) / p_stretch[k + 1]), N_TIMES - 1)
+    return X
+
+
+@njit(cache=True, nogil=True)
+def bin_of(coefficient: float, scale: float, n_bins: int) -> int:
+    """Return the bin of ``u = d / (|d| + scale)`` among equal ones from -1 to 1."""
+    u = coefficient / (abs(coefficient) + scale)
+    return min(int((u + 1) * n_bins / 2), n_bins - 1)
+
+
+@njit(cache=True, nogil=True)
+def count_states(X: Floats, states: Indices, bins: Floats, after: Floats, before: Floats) -> None:
+    """Add each sample whose state is known to the histograms of coefficients and of times."""
+    for t, s in enumerate(states):
+        if s >= 0:
+            bins[bin_of(X[t, COEFFICIENT], X[t, SCALE_OF[s]], len(bins)), s] += 1
+            in_qrs, late = Q1 <= s <= Q2, X[t, PHASE] >= 0.5
+            after[int(X[t, SINCE]), 0 if in_qrs and late else ROLE_AFTER[s]] += 1
+            before[int(X[t, UNTIL]), 0 if in_qrs and not late else ROLE_BEFORE[s]] += 1
+
+
+@njit(cache=True, nogil=True)
+def log_emissions(X: Floats, table: Floats, after: Floats, before: Floats, weight: float) -> Floats:
+    """Look up each state's weighted log density at each sample, and add the prior on its time."""
+    out = np.empty((len(X), N_STATES))
+    bins, logs = np.zeros(SINCE, dtype=np.int64), np.zeros(SINCE)
+    for t in range(len(X)):
+        for column in range(P_SCALE, SINCE):
+            bins[column] = bin_of(X[t, COEFFICIENT], X[t, column], len(table))
+            if t == 0 or X[t, column] != X[t - 1, column]:
+                logs[column] = math.log(X[t, column])
+        since, until, phase = int(X[t, SINCE]), int(X[t, UNTIL]), X[t, PHASE]
+        for s in range(N_STATES):
+            role_after, role_before = ROLE_AFTER[s], ROLE_BEFORE[s]
+            if Q1 <= s <= Q2:
+                role_after, role_before = (0, role_before) if phase >= 0.5 else (role_after, 0)
+                allowed = min(since, until) <= _NEAR and not 0.45 < phase < 0.55
+            else:
+                allowed = phase > 0 and (s > Q2 or since >= _NEAR or until <= _NEAR)
+            density = table[bins[SCALE_OF[s]], s] - logs[SCALE_OF[s]]
+            prior = after[since, role_after] + before[until, role_before]
+            out[t, s] = weight * density + (prior if allowed else _FORBIDDEN)
+    return out
+
+
+@njit(cache=True, nogil=True)
+def read_waves(path: Indices, anchors: Indices) -> Floats:
+    """Return the onsets and offsets of P, QRS and T, of shape (3, 2, n_beats).
+
+    They are read outwards from each QRS. A boundary that the path does not reach is NaN.
+    """
+    waves = np.full((3, 2, len(anchors) - 2), np.nan)
+    for k in range(len(anchors) - 2):
+        t, limit = anchors[k + 1], max(anchors[k], 0)
+        for edge, low, high in ((2, Q1, Q2), (1, ISO2, ISO2), (0, P1, P2)):
+            while t > limit and low <= path[t - 1] <= high:
+                t -= 1
+            if t > limit:
+                waves[edge // 2, edge % 2, k] = t
+        t, limit = anchors[k + 1], min(anchors[k + 2], len(path))
+        for edge, low, high in ((3, Q1, Q2), (4, ISO3, ISO3), (5, T1, T2)):
+            while t < limit and low <= path[t] <= high:
+                t += 1
+            if t < limit:
+                waves[edge // 2, edge % 2, k] = t
+    return waves
+
+
+@njit(cache=True, nogil=True)
+def wave_peaks(x: Signal, onsets: Floats, offsets: Floats) -> tuple[Floats, Floats]:
+    """Return each wave's peak, and its height over the line that joins its ends."""
+    peaks, heights = np.full(len(onsets), np.nan), np.zeros(len(onsets))
+    for k in range(len(onsets)):
+        if not offsets[k] - onsets[k] >= 2:
+            continue
+        first, last = int(onsets[k]), min(int(offsets[k]), len(x) - 1)
+        height, top = 0.0, first
+        for t in range(first + 1, last):
+            above = x[t] - x[first] - (x[last] - x[first]) * (t - first) / (last - first)
+            if abs(above) > abs(height):
+                height, top = above, t
+        # On a sloping line the signal's own extremum lies a little way uphill, if it has one.
+        t, step = top, 1 if (x[top + 1] - x[top]) * height > 0 else -1
+        while first < t < last and (x[t + step] - x[t]) * height > 0:
+            t += step
+        peaks[k], heights[k] = t if first < t < last else top, abs(height)
+    return peaks, heights
+
+
+@njit(cache=True, nogil=True)
+def side_peaks(x: Signal, r_peaks: Indices, boundaries: Floats) -> Floats:
+    """Return the deepest turn against the R wave between it and one boundary of its QRS."""
+    peaks = np.full(len(r_peaks), np.nan)
+    for k, r in enumerate(r_peaks):
+        if np.isfinite(boundaries[k]):
+            end = min(int(boundaries[k]), len(x) - 1)
+            height = x[r] - x[end]
+            deepest = 0.02 * height * height  # anything smaller is a ripple
+            for t in range(min(r, end) + 1, max(r, end)):
+                if (x[end] - x[t]) * height > deepest:
+                    peaks[k], deepest = t, (x[end] - x[t]) * height
+    return peaks
