@@ -23,6 +23,16 @@ POINTS = (*WAVES["p"], *WAVES["qrs"], *WAVES["t"])
 PEAKS = tuple(point for point in POINTS if point.endswith("peak"))
 BOUNDARIES = tuple(point for point in POINTS if point not in PEAKS)
 
+INTERVAL_LABELS = {
+    "rr": "RR",
+    "pr": "PR",
+    "p": "P",
+    "qrs": "QRS",
+    "qt": "QT",
+    "qtc_bazett": "QTc (Bazett)",
+    "qtc_fridericia": "QTc (Fridericia)",
+}
+
 _NEUROKIT_NAMES = (
     "P_Onsets", "P_Peaks", "P_Offsets", "R_Onsets", "Q_Peaks", "R_Peaks", "S_Peaks", "R_Offsets",
     "T_Onsets", "T_Peaks", "T_Offsets",
@@ -280,6 +290,39 @@ class FiducialTables(list[FiducialTable]):
 
     def __repr__(self) -> str:
         return f"FiducialTables({len(self)} recordings, {sum(map(len, self))} beats)"
+
+
+def as_tables(tables: Any, name: str, expected: int | None = None) -> list[FiducialTable]:
+    """Return one table, or a sequence of them, as a list of fiducial tables."""
+    items = [tables] if isinstance(tables, pd.DataFrame) else list(tables)
+    if not items or not all(isinstance(item, pd.DataFrame) for item in items):
+        raise ValueError(f"{name} must hold one FiducialTable a recording.")
+    if expected is not None and len(items) != expected:
+        raise ValueError(
+            f"{name} has {len(items)} tables for {expected} recordings: give one each, in order."
+        )
+    return [t if isinstance(t, FiducialTable) else FiducialTable.from_points(t) for t in items]
+
+
+def pair_nearest(
+    reference: NDArray[np.float64], detected: NDArray[np.float64], reach: float
+) -> NDArray[np.intp]:
+    """Pair two lists one to one, nearest first.
+
+    Returns the index in ``detected`` for each reference, or -1. NaN pairs with nothing.
+    """
+    order = np.argsort(detected, kind="stable")[: np.isfinite(detected).sum()]
+    first = np.searchsorted(detected[order], reference - reach, side="left")
+    counts = np.searchsorted(detected[order], reference + reach, side="right") - first
+    i = np.repeat(np.arange(len(reference)), counts)
+    j = order[np.arange(len(i)) + np.repeat(first - np.cumsum(counts) + counts, counts)]
+    nearest = np.argsort(np.abs(detected[j] - reference[i]), kind="stable")
+    partner, used = [-1] * len(reference), set()
+    for a, b in zip(i[nearest].tolist(), j[nearest].tolist(), strict=True):
+        if partner[a] < 0 and b not in used:
+            partner[a] = b
+            used.add(b)
+    return np.array(partner, dtype=np.intp)
 
 
 def _to_floats(values: Any) -> NDArray[np.float64]:

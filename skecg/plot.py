@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from skecg.fiducials import PEAKS, WAVES, FiducialTable
+from skecg.fiducials import INTERVAL_LABELS, PEAKS, WAVES, FiducialTable, as_tables, pair_nearest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,7 +92,8 @@ def _shade(
     label: str | None = None,
 ) -> bool:
     """Shade one kind of wave, from its peak where a boundary is absent. Tell if there was any."""
-    matrix = np.array([table.to_points()[name] for name in WAVES[wave]])
+    points = table.to_points()
+    matrix = np.array([points[name] for name in WAVES[wave]])
     on, off = np.fmin.reduce(matrix), np.fmax.reduce(matrix)
     visible = (off >= shown[0]) & (on < shown[1]) & np.isfinite(matrix[[0, -1]]).any(axis=0)
     if visible.any():
@@ -105,3 +107,61 @@ def _shade(
             label=label,
         )
     return bool(visible.any())
+
+
+def plot_bland_altman(
+    y_true: FiducialTable | Sequence[FiducialTable],
+    y_pred: FiducialTable | Sequence[FiducialTable],
+    interval: str = "qt",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot how an interval differs from the reference's, against the mean of the two.
+
+    Each dot is a beat whose QRS is within 150 ms of a reference beat's. The lines are the mean
+    difference and the 95% limits of agreement, 1.96 SD to either side.
+
+    Parameters
+    ----------
+    y_true, y_pred : FiducialTable or sequence of FiducialTable
+        The reference and the detections, one table a recording.
+    interval : {"qt", "rr", "pr", "p", "qrs", "qtc_bazett", "qtc_fridericia"}, default="qt"
+        A column of :meth:`~skecg.FiducialTable.intervals`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if interval not in INTERVAL_LABELS:
+        raise ValueError(
+            f"Unknown interval {interval!r}: choose from {', '.join(INTERVAL_LABELS)}."
+        )
+    truth = as_tables(y_true, "y_true")
+    pairs = []
+    for tables in zip(truth, as_tables(y_pred, "y_pred", len(truth)), strict=True):
+        wanted, found = (table.intervals()[interval].to_numpy() for table in tables)
+        seconds = (table.to_points()["r_peak"] / table.fs for table in tables)
+        pairs.append([wanted, np.append(found, np.nan)[pair_nearest(*seconds, reach=0.15)]])
+    both = np.concatenate(pairs, axis=1)
+    reference, detected = both[:, np.isfinite(both).all(axis=0)]
+    name = INTERVAL_LABELS[interval]
+    if len(reference) < 2:
+        raise ValueError(
+            f"Fewer than two beats have a {name} interval in both. All but RR need a delineator "
+            "that finds boundaries."
+        )
+    difference = detected - reference
+    bias, limit = difference.mean(), 1.96 * difference.std(ddof=1)
+
+    ax = get_axes(ax, (6, 4))
+    opacity = min(0.7, 12 / len(difference) ** 0.5)
+    ax.scatter((detected + reference) / 2, difference, s=12, c=COLORS["p"], alpha=opacity, lw=0)
+    ax.axhline(bias, color=COLORS["signal"], label=f"mean {bias:+.1f} ms")
+    label = f"95% limits {bias - limit:+.1f} to {bias + limit:+.1f} ms"
+    ax.axhline(bias - limit, color=COLORS["qrs"], linestyle="--", label=label)
+    ax.axhline(bias + limit, color=COLORS["qrs"], linestyle="--")
+    ax.set(xlabel=f"{name}, mean of both (ms)", ylabel=f"{name}, detected − reference (ms)")
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
+    return ax

@@ -33,7 +33,9 @@ def f1(truth, table, point, tolerance_ms=40):
 
 def assert_unchanged_outside(table, clean, start, stop):
     """Beats over two seconds from a fault are the same, to within a method's own jitter."""
-    far = [matrix(t[(t.r_peak < start - 2 * FS) | (t.r_peak > stop + 2 * FS)]) for t in (table, clean)]
+    far = [
+        matrix(t[(t.r_peak < start - 2 * FS) | (t.r_peak > stop + 2 * FS)]) for t in (table, clean)
+    ]
     r = POINTS.index("r_peak")
     np.testing.assert_allclose(far[0][r], far[1][r], atol=1)
     assert np.isclose(*far, atol=3, equal_nan=True).mean() > 0.95

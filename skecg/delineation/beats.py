@@ -8,8 +8,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from skecg.fiducials import POINTS, Points
-from skecg.metrics.matching import pair_nearest
+from skecg.fiducials import POINTS, Points, pair_nearest
 from skecg.preprocessing import WORKING_FS, Lead, beat_quality
 
 #: The eleven points as rows and the beats as columns.
@@ -25,7 +24,9 @@ def anchors(points: Points) -> NDArray[np.float64]:
     return np.where(np.isnan(points["r_peak"]), points["p_peak"], points["r_peak"])
 
 
-def distance_to_nearest(times: NDArray[np.float64], others: NDArray[np.float64]) -> NDArray[np.float64]:
+def distance_to_nearest(
+    times: NDArray[np.float64], others: NDArray[np.float64]
+) -> NDArray[np.float64]:
     """Return how far each time is from the nearest of some sorted others."""
     after = np.searchsorted(others, times)
     padded = np.concatenate([[-np.inf], others, [np.inf]])

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skecg.delineation import beats
-from skecg.fiducials import WAVES, Points
-from skecg.metrics.matching import pair_nearest
+from skecg.fiducials import WAVES, Points, pair_nearest
 
 
 def fuse_leads(results: Sequence[Points]) -> Points:
@@ -29,7 +28,9 @@ def fuse_leads(results: Sequence[Points]) -> Points:
     rows = np.array([pair_nearest(times, own, beats.SAME_BEAT) for own in lead_times])
     seen = rows >= 0
     # A lead that is off for a while has no beats there, and no vote.
-    working = np.array([beats.distance_to_nearest(times, own) < 20 * beats.SAME_BEAT for own in lead_times])
+    working = np.array(
+        [beats.distance_to_nearest(times, own) < 20 * beats.SAME_BEAT for own in lead_times]
+    )
     # The best lead breaks a tie, or each of two leads would add its false beats.
     tie_break = np.where(working[0], np.where(seen[0], 0.5, -0.5), 0.5)
     keep = 2 * seen.sum(axis=0) + tie_break > working.sum(axis=0)

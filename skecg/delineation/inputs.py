@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skecg.fiducials import FiducialTable
+from skecg.fiducials import FiducialTable, as_tables
 from skecg.io import open_recording
-from skecg.metrics.matching import as_tables
 from skecg.recording import Recording
 
 MIN_FS = 50.0

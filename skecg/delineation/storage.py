@@ -64,7 +64,7 @@ def read_model(path: str | os.PathLike[str]) -> Saved:
                 newer = header["format"] > FORMAT_VERSION
         except (
             *(ValueError, KeyError, TypeError, AttributeError, EOFError, OSError, RuntimeError),
-            *(SyntaxError, TokenError, zipfile.BadZipFile, zlib.error),
+            *(OverflowError, SyntaxError, TokenError, zipfile.BadZipFile, zlib.error),
         ) as error:
             raise ValueError(
                 f"{path} is not a delineator saved by skecg, or is damaged ({error}). "

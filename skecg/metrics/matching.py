@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from skecg.fiducials import WAVES, FiducialTable, Points
+from skecg.fiducials import WAVES, FiducialTable, Points, pair_nearest
 
 WINDOW_MS = 150.0
 
@@ -24,27 +23,6 @@ class Matches(NamedTuple):
     #: Detected minus reference in ms, for each reference point; NaN if it was missed.
     errors: NDArray[np.float64]
     n_false: int
-
-
-def pair_nearest(
-    reference: NDArray[np.float64], detected: NDArray[np.float64], reach: float
-) -> NDArray[np.intp]:
-    """Pair two lists one to one, nearest first.
-
-    Returns the index in ``detected`` for each reference, or -1. NaN pairs with nothing.
-    """
-    order = np.argsort(detected, kind="stable")[: np.isfinite(detected).sum()]
-    first = np.searchsorted(detected[order], reference - reach, side="left")
-    counts = np.searchsorted(detected[order], reference + reach, side="right") - first
-    i = np.repeat(np.arange(len(reference)), counts)
-    j = order[np.arange(len(i)) + np.repeat(first - np.cumsum(counts) + counts, counts)]
-    nearest = np.argsort(np.abs(detected[j] - reference[i]), kind="stable")
-    partner, used = [-1] * len(reference), set()
-    for a, b in zip(i[nearest].tolist(), j[nearest].tolist(), strict=True):
-        if partner[a] < 0 and b not in used:
-            partner[a] = b
-            used.add(b)
-    return np.array(partner, dtype=np.intp)
 
 
 def match_tables(
@@ -91,15 +69,3 @@ def nearer_lead_of(leads: Sequence[Matches]) -> Matches:
     errors = np.stack([lead.errors for lead in leads])
     best = np.nan_to_num(np.abs(errors), nan=np.inf).argmin(axis=0)
     return Matches(errors[best, np.arange(len(best))], min(lead.n_false for lead in leads))
-
-
-def as_tables(tables: Any, name: str, expected: int | None = None) -> list[FiducialTable]:
-    """Return one table, or a sequence of them, as a list of fiducial tables."""
-    items = [tables] if isinstance(tables, pd.DataFrame) else list(tables)
-    if not items or not all(isinstance(item, pd.DataFrame) for item in items):
-        raise ValueError(f"{name} must hold one FiducialTable a recording.")
-    if expected is not None and len(items) != expected:
-        raise ValueError(
-            f"{name} has {len(items)} tables for {expected} recordings: give one each, in order."
-        )
-    return [t if isinstance(t, FiducialTable) else FiducialTable.from_points(t) for t in items]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skecg.fiducials import BOUNDARIES, POINTS
-from skecg.metrics.matching import WINDOW_MS, Matches, as_tables, match_tables, nearer_lead_of
+from skecg.fiducials import BOUNDARIES, POINTS, as_tables
+from skecg.metrics.matching import WINDOW_MS, Matches, match_tables, nearer_lead_of
 
 #: Largest acceptable SD of the error in ms, after the CSE working party.
 CSE_TOLERANCES_MS = {"p_on": 10.2, "p_off": 12.7, "qrs_on": 6.5, "qrs_off": 11.6, "t_off": 30.6}

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skecg.fiducials import BOUNDARIES, PEAKS, POINTS
-from skecg.metrics.matching import WINDOW_MS, Matches, as_tables, match_tables
+from skecg.fiducials import BOUNDARIES, PEAKS, POINTS, as_tables
+from skecg.metrics.matching import WINDOW_MS, Matches, match_tables
 from skecg.metrics.report import detection_rates
 
 _RATES = ("f1", "sensitivity", "ppv")

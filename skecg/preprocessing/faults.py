@@ -40,16 +40,26 @@ def _mark_stuck(x: Signal, fs: float, bad: Mask) -> None:
         stop = start + 1
         while stop < n and x[stop] == x[start]:
             stop += 1
-        if stop - start >= BLOCK_S * fs or stop - start == n:
+        if stop - start >= shortest and (
+            stop - start >= min(BLOCK_S * fs, n) or _is_abrupt(x, start, stop, int(fs))
+        ):
             bad[start:stop] = True
-        elif stop - start >= shortest:
-            # A noiseless baseline is constant too, but the trace glides into it and out of it.
-            around = x[max(start - int(fs), 0) : stop + int(fs)]
-            before, after = x[max(start - 1, 0)], x[min(stop, n - 1)]
-            step = max(abs(before - x[start]), abs(after - x[start]))
-            if not step <= 0.012 * (np.nanmax(around) - np.nanmin(around)):
-                bad[start:stop] = True
         start = stop
+
+
+@njit(cache=True, nogil=True)
+def _is_abrupt(x: Signal, start: int, stop: int, reach: int) -> bool:
+    """Tell a stuck stretch from a quiet baseline, which the trace glides into and out of."""
+    low = high = x[start]
+    resolution = np.inf
+    for i in range(max(start - reach, 1), min(stop + reach, len(x))):
+        if np.isfinite(x[i]):
+            low, high = min(low, x[i]), max(high, x[i])
+            if abs(x[i] - x[i - 1]) > 0:
+                resolution = min(resolution, abs(x[i] - x[i - 1]))
+    gentle = min(max(0.012 * (high - low), 3.5 * resolution), 0.1 * (high - low))
+    before, after = x[max(start - 1, 0)], x[min(stop, len(x) - 1)]
+    return not (abs(before - x[start]) <= gentle and abs(after - x[start]) <= gentle)
 
 
 @njit(cache=True, nogil=True)

@@ -65,7 +65,9 @@ class CropSampler:
     def __init__(self, examples: list[Example], rng: np.random.Generator) -> None:
         together = defaultdict(list)
         for example in examples:
-            together[example.recording, example.lead.start, len(example.lead.signal)].append(example)
+            together[example.recording, example.lead.start, len(example.lead.signal)].append(
+                example
+            )
         self.sources = [s for s in map(_Source, together.values()) if len(s.known)]
         if not self.sources:
             raise ValueError("The annotations mark no wave's onset or offset, so nothing to learn.")
@@ -129,7 +131,9 @@ class CropSampler:
                     before[before == 1 << PQ] = 1 << PQ | 1 << TP
         return x
 
-    def _retime(self, x: Signal, allowed: Labels, middle: int, irregular: bool) -> tuple[Signal, Labels]:
+    def _retime(
+        self, x: Signal, allowed: Labels, middle: int, irregular: bool
+    ) -> tuple[Signal, Labels]:
         """Change the heart rate as a heart does: mostly in TP, less in ST-T, hardly in the QRS."""
         rng = self.rng
         stretch = np.full(len(STATES) + 1, np.exp(rng.normal(0, 0.08)))

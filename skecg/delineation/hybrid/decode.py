@@ -6,7 +6,17 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from skecg.delineation.beats import P_OFF, P_ON, P_PEAK, QRS_OFF, QRS_ON, R_PEAK, T_OFF, T_ON, T_PEAK
+from skecg.delineation.beats import (
+    P_OFF,
+    P_ON,
+    P_PEAK,
+    QRS_OFF,
+    QRS_ON,
+    R_PEAK,
+    T_OFF,
+    T_ON,
+    T_PEAK,
+)
 from skecg.delineation.hybrid.features import Floats
 from skecg.delineation.training import (
     P_FALL,

@@ -12,13 +12,19 @@ _LEAST_DEFLECTION = 0.02  # of the dominant one; a smaller Q or S is a ripple
 
 
 @njit(cache=True, nogil=True)
-def place_peaks(points: Matrix, x: Signal, p_half: int, p_reach: int, t_half: int, t_reach: int) -> None:
+def place_peaks(
+    points: Matrix, x: Signal, p_half: int, p_reach: int, t_half: int, t_reach: int
+) -> None:
     """Replace, in place, the states' turning points by extrema, and add Q and S."""
     for beat in points.T:
         if np.isfinite(beat[P_PEAK]):
-            beat[P_PEAK] = _slow_peak(x, beat[P_PEAK - 1], beat[P_PEAK], beat[P_PEAK + 1], p_half, p_reach)
+            beat[P_PEAK] = _slow_peak(
+                x, beat[P_PEAK - 1], beat[P_PEAK], beat[P_PEAK + 1], p_half, p_reach
+            )
         if np.isfinite(beat[T_PEAK]):
-            beat[T_PEAK] = _slow_peak(x, beat[T_PEAK - 1], beat[T_PEAK], beat[T_PEAK + 1], t_half, t_reach)
+            beat[T_PEAK] = _slow_peak(
+                x, beat[T_PEAK - 1], beat[T_PEAK], beat[T_PEAK + 1], t_half, t_reach
+            )
         if np.isfinite(beat[QRS_ON]) or np.isfinite(beat[QRS_OFF]):
             _place_qrs(x, beat)
 
@@ -39,7 +45,11 @@ def _slow_peak(x: Signal, on: float, guess: float, off: float, half: int, reach:
     """
     centre = round(guess)
     level = _smoothed(x, centre, half)
-    bend = 2 * level - _smoothed(x, centre - 2 * half - 2, half) - _smoothed(x, centre + 2 * half + 2, half)
+    bend = (
+        2 * level
+        - _smoothed(x, centre - 2 * half - 2, half)
+        - _smoothed(x, centre + 2 * half + 2, half)
+    )
     for distance in range(2 * reach + 1):
         i = centre + (distance + 1) // 2 * (1 if distance % 2 else -1)
         if i <= on or i >= off:

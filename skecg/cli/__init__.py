@@ -1,0 +1,42 @@
+"""The ``skecg`` command."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from skecg.cli.parser import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 0, or 1 after an error."""
+    args = build_parser().parse_args(argv)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: report("warning", message)
+        try:
+            # Imported only now, so that --help waits for no numerical library.
+            return import_module(f"skecg.cli.{args.command}").run(args)
+        except BrokenPipeError:  # as after `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except (ValueError, OSError, ImportError, MemoryError) as error:
+            report("error", describe(error))
+            return 1
+        except KeyboardInterrupt:
+            report("error", "interrupted")
+            return 130
+
+
+def describe(error: BaseException) -> str:
+    """Word an error without Python's ``[Errno 2]``."""
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or type(error).__name__
+
+
+def report(kind: str, message: object) -> None:
+    """Print a warning or an error as one line."""
+    print(f"skecg: {kind}: {' '.join(str(message).split())}", file=sys.stderr)

@@ -1,0 +1,25 @@
+"""``skecg demo``."""
+
+from __future__ import annotations
+
+import argparse
+
+from sleepecg import get_toy_ecg
+
+from skecg.cli.common import save_plot, summary
+from skecg.delineation.api import delineate
+from skecg.io import write_table
+from skecg.recording import Recording
+
+
+def run(args: argparse.Namespace) -> int:
+    """Delineate the five minutes of ECG that come with sleepecg."""
+    args.output.mkdir(parents=True, exist_ok=True)
+    print("Delineating five minutes of real ECG. The first run also compiles, for under a minute.")
+    signal, fs = get_toy_ecg()
+    table = delineate(Recording(signal, fs, name="sleepecg's example ECG"))
+    print(table.iloc[:5, :11].to_string(), summary(table), sep="\n...\n")
+    write_table(table, args.output / "beats.csv")
+    save_plot(table, args.output / "beats.png")
+    print(f"Wrote {args.output / 'beats.csv'} and {args.output / 'beats.png'}")
+    return 0

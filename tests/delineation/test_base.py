@@ -1,0 +1,99 @@
+"""The parts that all delineators share, each against a case worked by hand."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import skecg
+from skecg import FiducialTable
+from skecg.datasets import make_ecg
+from skecg.delineation import beats, chunks, storage, training
+from skecg.delineation.fusion import fuse_leads
+from skecg.fiducials import POINTS
+
+RECORDING, TRUTH = make_ecg(10, random_state=0)
+
+
+def rows(r_peaks, **others):
+    columns = dict.fromkeys(POINTS, np.nan) | {"r_peak": r_peaks, "quality": 1.0} | others
+    return {name: np.broadcast_to(v, len(r_peaks)).astype(float) for name, v in columns.items()}
+
+
+@given(st.integers(0, 199), st.integers(-3, 3))
+def test_a_seam_loses_and_doubles_nothing(phase, disagreement):
+    r = np.arange(phase, 6000, 200)
+    plan = [chunks.Chunk(0, 3000), chunks.Chunk(3000, 6000)]
+    for offset in (0, 3000 - r[15]):  # and with a beat on the very border
+        parts = [rows(r[:26] + offset), rows(r[4:] + offset + disagreement)]
+        np.testing.assert_allclose(
+            chunks.join_chunks(parts, plan, 250)["r_peak"], r + offset, atol=3
+        )
+
+
+def test_a_gap_across_a_seam_is_one_gap():
+    parts = [np.array([[1, 5], [90, 100]]), np.array([[100, 120]])]
+    assert chunks.join_gaps(parts).tolist() == [[1, 5], [90, 120]]
+
+
+@given(st.lists(st.none() | st.integers(0, 50), min_size=11, max_size=11))
+def test_points_never_go_backwards(values):
+    before = np.array(values, dtype=float)[:, None]
+    before[beats.R_PEAK] = 25
+    after = before.copy()
+    beats.put_in_order(after)
+    assert after[beats.R_PEAK] == 25
+    assert (np.isnan(after) == np.isnan(before)).all()
+    assert (np.diff(after[np.isfinite(after)]) >= 0).all()
+
+
+def test_fusion_takes_medians_and_votes():
+    fused = fuse_leads(
+        [
+            rows([100, 300], t_peak=[160, 360], p_peak=[60, np.nan]),
+            rows([102, 200, 302], t_peak=[170, 260, np.nan]),
+            rows([110, 304], t_peak=[162, 370]),
+        ]
+    )
+    assert fused["r_peak"].tolist() == [102, 302]
+    assert fused["t_peak"].tolist() == [162, 365]
+    assert np.isnan(fused["p_peak"]).all()
+
+
+def states_at(table, samples):
+    (example,) = training.make_examples(RECORDING, table, [0], 0)
+    allowed = example.allowed_states()[np.array(samples, dtype=int)]
+    return [{name for i, name in enumerate(training.STATES) if a >> i & 1} for a in allowed]
+
+
+def test_each_mark_starts_a_state():
+    marks = TRUTH.loc[3, list(training.MARKS)]
+    assert states_at(TRUTH, marks) == [{s} for s in np.roll(training.STATES, -1)]
+    assert states_at(TRUTH, marks - 1) == [{s} for s in training.STATES]
+
+
+def test_what_is_unmarked_stays_unknown():
+    partial = FiducialTable.from_points(TRUTH.drop(index=4, columns="t_on"), RECORDING)
+    at = [TRUTH["t_on"][2], TRUTH["t_off"][2] + 40, TRUTH["r_peak"][4], TRUTH["t_off"][3] + 40]
+    assert states_at(partial, at) == [{"st", "t_rise"}, {"tp"}, set(), set()]
+
+
+def test_delineate_reads_the_model_once(monkeypatch):
+    first = skecg.delineate(RECORDING.signal, 250)
+    monkeypatch.setattr(storage, "read_model", None)
+    assert skecg.delineate(RECORDING).equals(first)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"signal": RECORDING.signal}, r"delineate\(signal, fs="),
+        ({"signal": RECORDING, "fs": 500}, "contradicts"),
+        ({"signal": RECORDING.signal, "fs": 0.004}, "a period"),
+        ({"signal": RECORDING, "method": "best"}, "choose from hybrid"),
+        ({"signal": RECORDING, "lead": [0, 1]}, "one index or name"),
+    ],
+)
+def test_delineate_errors(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        skecg.delineate(**arguments)
