@@ -15,7 +15,7 @@ LAYERS = ["cli", "screening", "delineation", "datasets", "metrics", "io", "prepr
 
 
 def layer(module):
-    name = (module.split(".") + [""])[1]
+    name = module.split(".")[1]
     return LAYERS.index(name) if name in LAYERS else len(LAYERS)
 
 

@@ -77,7 +77,7 @@ def delineation_report(y_true: Any, y_pred: Any, *, nearer_lead: bool = False) -
             rows[point] = _summarise(records)
     if not rows:
         raise ValueError("y_true holds no reference points.")
-    report = pd.DataFrame.from_dict(rows, orient="index")
+    report = pd.DataFrame.from_dict(rows, orient="index", dtype=float)
     boundaries = report[report.index.isin(BOUNDARIES)]
     if len(boundaries):
         report.loc["boundaries"] = boundaries.mean(skipna=False)

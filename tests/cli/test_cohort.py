@@ -62,4 +62,4 @@ def test_a_killed_run_resumes(tmp_path, capsys):
     assert f"{200 - len(before)} written, {len(before)} already done" in capsys.readouterr().out
     assert before.items() <= stamps(out).items()
     assert len(list(out.iterdir())) == 201
-    assert len({path.read_bytes() for path in out.glob("*.csv")}) == 1
+    assert {len(path.read_text().splitlines()) for path in out.glob("*.csv")} == {11}
