@@ -1,1 +1,5 @@
-"""Plesnik's detector of peaks in the phase portrait."""
+"""Plesnik's detector of the five peaks in the phase portrait."""
+
+from skecg.delineation.phase_space.estimator import PhaseSpaceDetector
+
+__all__ = ["PhaseSpaceDetector"]

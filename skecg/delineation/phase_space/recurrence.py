@@ -33,31 +33,55 @@ def _shape(x: Signal, first: int, out: Signal) -> float:
 
 
 @njit(cache=True, nogil=True)
-def likeness(x: Signal, beats: NDArray[np.int64], onsets: Signal, offsets: Signal) -> Signal:
-    """Correlate each wave with what lies at the same time before each neighbouring beat."""
-    scores = np.full((len(beats), 2 * _NEIGHBOURS + 1), np.nan)
-    own, other = np.empty(_LONGEST), np.empty(_LONGEST)
-    for k in range(len(beats)):
-        if not offsets[k] - onsets[k] >= 3:
+def _correlation(x: Signal, first: int, wave: Signal, energy: float, scratch: Signal) -> float:
+    """Return a wave's best correlation with the signal near a place, or NaN beyond its ends."""
+    if first < 2 + _JITTER or first + len(wave) + 2 + _JITTER > len(x):
+        return np.nan
+    best = -1.0
+    for lag in range(-_JITTER, _JITTER + 1, _JITTER):
+        norm, product = math.sqrt(energy * _shape(x, first + lag, scratch)), 0.0
+        for i in range(len(wave)):
+            product += wave[i] * scratch[i]
+        best = max(best, product / norm)
+    return best
+
+
+@njit(cache=True, nogil=True)
+def recurring_waves(
+    x: Signal, beats: NDArray[np.int64], onsets: Signal, offsets: Signal, least: float
+) -> Mask:
+    """Tell which waves are like what lies at the same time before the neighbouring beats.
+
+    The median wave of nine beats must have a mean correlation of ``least`` with its neighbours,
+    and the wave itself half of that. Premature beats, which seldom have the usual P wave, are no
+    witnesses. A wave with no neighbour to judge it is kept.
+    """
+    count, size = len(beats), 2 * _NEIGHBOURS + 1
+    witness = np.ones(count, dtype=np.bool_)
+    for k in range(1, count - 1):
+        witness[k] = beats[k] - beats[k - 1] > 0.7 * (beats[k + 1] - beats[k])
+    likeness = np.full(count, np.nan)
+    wave, scratch = np.empty(_LONGEST), np.empty(_LONGEST)
+    for k in range(count):
+        if not (offsets[k] - onsets[k] >= 3 and 2 <= onsets[k] and offsets[k] + 2 <= len(x)):
             continue
         first, n = int(onsets[k]), min(int(offsets[k] - onsets[k]), _LONGEST)
-        if first < 2 or first + n + 2 > len(x):
-            continue
-        energy = _shape(x, first, own[:n])
-        nearest = max(min(k - _NEIGHBOURS, len(beats) - 2 * _NEIGHBOURS - 1), 0)
-        for j in range(nearest, min(nearest + 2 * _NEIGHBOURS + 1, len(beats))):
-            start = first + beats[j] - beats[k]
-            if j == k or start < 2 + _JITTER or start + n + 2 + _JITTER > len(x):
-                continue
-            best = -1.0
-            for lag in range(-_JITTER, _JITTER + 1, _JITTER):
-                norm, product = math.sqrt(energy * _shape(x, start + lag, other[:n])), 0.0
-                for i in range(n):
-                    product += own[i] * other[i]
-                best = max(best, product / norm)
-            scores[k, j - nearest] = best
-    return scores
+        energy, total, seen = _shape(x, first, wave[:n]), 0.0, 0
+        nearest = max(min(k - _NEIGHBOURS, count - size), 0)
+        for j in range(nearest, min(nearest + size, count)):
+            if j != k and witness[j]:
+                r = _correlation(x, first + beats[j] - beats[k], wave[:n], energy, scratch[:n])
+                if np.isfinite(r):
+                    total, seen = total + r, seen + 1
+        if seen:
+            likeness[k] = max(total / seen, 0.0)
 
-
-def recurring_waves(x, beats, onsets, offsets, least):
-    return np.isfinite(onsets)
+    keep = np.ones(count, dtype=np.bool_)
+    for k in range(count):
+        nearest, seen = max(min(k - _NEIGHBOURS, count - size), 0), 0
+        for j in range(nearest, min(nearest + size, count)):
+            if witness[j] and np.isfinite(likeness[j]):
+                scratch[seen], seen = likeness[j], seen + 1
+        if likeness[k] < least / 2 or (seen and ranked(scratch[:seen], seen // 2) < least):
+            keep[k] = False
+    return keep

@@ -54,6 +54,17 @@ def usual_intervals(times: Indices) -> Signal:
     return usual
 
 
+def local_rr(beats: Indices) -> Signal:
+    """Return the usual RR interval at each beat in seconds, held between 0.24 and 2."""
+    rr = usual_intervals(beats) / WORKING_FS
+    return np.clip(np.where(np.isfinite(rr), rr, 0.88), 0.24, 2.0)
+
+
+def qt_stretch(rr: Signal) -> Signal:
+    """Return how QT grows with a relative RR: as its square root, and more slowly above 1."""
+    return np.minimum(np.sqrt(rr), np.cbrt(rr))
+
+
 @njit(cache=True, nogil=True)
 def select_beats(peaks: Indices, heights: Signal, threshold: float) -> Mask:
     """Tell which candidates are beats.

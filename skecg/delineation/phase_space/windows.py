@@ -1,13 +1,78 @@
+"""Learn the search windows and the threshold from annotated beats."""
+
 from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Real
 from typing import Any
+
 import numpy as np
+
+from skecg.delineation.beats import SAME_BEAT, distance_to_nearest
+from skecg.delineation.phase_space.model import Portrait
+from skecg.delineation.phase_space.threshold import local_rr, qt_stretch, select_beats
+from skecg.delineation.training import Example
+from skecg.metrics.matching import pair_nearest
+from skecg.preprocessing import WORKING_FS
+from skecg.preprocessing.filters import Signal
+
+MS = 1000 / WORKING_FS
+THRESHOLDS = np.linspace(0.1, 0.7, 13)
+# For a wave that the annotations never mark: the nearest, usual and farthest time from R in ms.
+_UNMARKED = {"p": (70.0, 150.0, 350.0), "t": (130.0, 270.0, 500.0), "qs": (20.0, 50.0, 100.0)}
 
 
 def check_span(name: str, value: Any) -> tuple[float, float]:
     """Return a hyperparameter that is a pair of rising times in ms, or say what is wrong."""
-    span = np.asarray(value)
-    if span.shape != (2,) or span.dtype.kind not in "iuf" or not 0 <= span[0] < span[1] <= 2000:
+    span = np.asarray(value, dtype=object)
+    numbers = span.shape == (2,) and all(isinstance(time, Real) for time in span)
+    if not numbers or not 0 <= span[0] < span[1] <= 2000:
         raise ValueError(
             f"{name} must be two times in ms, the shorter first, from 0 to 2000; got {value!r}."
         )
     return float(span[0]), float(span[1])
+
+
+def learn_threshold(examples: Sequence[Example], portraits: Sequence[Portrait]) -> float:
+    """Return the middle one of the thresholds that miss and invent about the fewest beats."""
+    errors = np.zeros(len(THRESHOLDS))
+    for example, portrait in zip(examples, portraits, strict=True):
+        marked = example.points["r_peak"][np.isfinite(example.points["r_peak"])]
+        loops, sizes = portrait.candidates()
+        # A loop where nobody looked may well be a beat.
+        false = (example.allowed_states()[loops] > 0) & (
+            distance_to_nearest(loops.astype(float), marked) > SAME_BEAT
+        )
+        for i, threshold in enumerate(THRESHOLDS):
+            kept = select_beats(loops, sizes, threshold)
+            missed = distance_to_nearest(marked, loops[kept].astype(float)) > SAME_BEAT
+            errors[i] += missed.sum() + (kept & false).sum()
+    return float(np.median(THRESHOLDS[errors <= 1.1 * errors.min() + 1]))
+
+
+def learn_windows(
+    examples: Sequence[Example], portraits: Sequence[Portrait], threshold: float
+) -> dict[str, Signal]:
+    """Return the nearest, usual and farthest time in ms from R of P, of T, and of the QRS's ends."""
+    times: dict[str, list[Signal]] = {name: [np.empty(0)] for name in _UNMARKED}
+    for example, portrait in zip(examples, portraits, strict=True):
+        points, found = example.points, portrait.r_peaks(threshold)
+        # The windows hang on the R points that will be found, which may not be the marked ones.
+        partner = pair_nearest(points["r_peak"], found.astype(float), SAME_BEAT)
+        r = np.append(found, np.nan)[partner]
+        stretch = np.append(qt_stretch(local_rr(found)), np.nan)[partner]
+        times["p"].append(r - points["p_peak"])
+        times["t"].append((points["t_peak"] - r) / stretch)
+        for name in ("qrs_on", "q_peak", "s_peak", "qrs_off"):
+            times["qs"].append(np.abs(points[name] - r))
+    windows = {}
+    for name, parts in times.items():
+        values = np.concatenate(parts) * MS
+        values = values[(values > 0) & (values < 1000)]
+        if not len(values):
+            windows[name] = np.array(_UNMARKED[name])
+            continue
+        low, usual, high = np.quantile(values, [0.005, 0.5, 0.95 if name == "qs" else 0.995])
+        # The margins let a few beats of one patient serve for others.
+        windows[name] = np.array([min(0.9 * low, 0.6 * usual), usual, max(1.1 * high, 1.5 * usual)])
+    return windows

@@ -12,13 +12,14 @@ from sklearn.utils._param_validation import Interval, StrOptions
 
 from skecg.delineation import beats, inputs
 from skecg.delineation.base import BaseDelineator
+from skecg.delineation.phase_space.kernels import moving_mean
 from skecg.delineation.phase_space.recurrence import recurring_waves
 from skecg.delineation.phase_space.windows import check_span
 from skecg.delineation.storage import Parameters
 from skecg.delineation.training import Example
 from skecg.delineation.wavelet_hmm import counts, kernels, model, plotting
 from skecg.delineation.wavelet_hmm.kernels import N_STATES, P1, Q1, T1, Floats, Indices
-from skecg.delineation.wavelet_hmm.observations import QRS_LEVEL, Beats, detect_beats, moving_mean
+from skecg.delineation.wavelet_hmm.observations import QRS_LEVEL, Beats, detect_beats
 from skecg.fiducials import FiducialTable, Points
 from skecg.preprocessing import WORKING_FS, Lead
 from skecg.preprocessing.wavelets import check_wavelet, wavelet_details
@@ -306,7 +307,7 @@ class WaveletHMMSegmenter(BaseDelineator):
         t = model.fuse_levels(waves[:, 2], _SHORTEST_T, np.inf, self.fusion)
         qrs = model.combine(waves[:, 1], self.fusion)
         points = _with_peaks(lead, r_peaks, np.array([p, qrs, t]), _LOWEST_WAVE)
-        recurs = recurring_waves(lead.signal, centres, *p, self.p_recurrence)
+        recurs = recurring_waves(lead.signal, centres, p[0], p[1], float(self.p_recurrence))
         points["p_peak"][~(recurs & self._knows[P1])] = np.nan
         if not self._knows[T1]:
             points["t_peak"][:] = np.nan

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from skecg.delineation.phase_space.threshold import candidates, select_beats, usual_intervals
+from skecg.delineation.phase_space.kernels import moving_mean
+from skecg.delineation.phase_space.threshold import candidates, local_rr, qt_stretch, select_beats
 from skecg.delineation.wavelet_hmm import kernels
 from skecg.delineation.wavelet_hmm.kernels import Floats, Indices
-from skecg.preprocessing import Lead
-from skecg.preprocessing.filters import Signal
+from skecg.preprocessing import WORKING_FS, Lead
 from skecg.preprocessing.qrs import dominant_deflection
 
 QRS_LEVEL = 3  # with the level below it, about 15 to 60 Hz
@@ -17,11 +17,6 @@ QRS_LEVEL = 3  # with the level below it, about 15 to 60 Hz
 _USUAL_RR = 220
 _P_ZONE, _QRS_ZONE, _T_ZONE = (60, 20), 12, (30, 105)
 _LEAST_SCALE = 1e-3  # of a QRS; on a flat line there is nothing to magnify
-
-
-def moving_mean(x: Signal, half: int) -> Signal:
-    """Return the mean over ``half`` samples to either side."""
-    return np.convolve(np.pad(x, half, "edge"), np.full(2 * half + 1, 1 / (2 * half + 1)), "valid")
 
 
 def detect_beats(lead: Lead, details: Floats, threshold: float) -> Indices:
@@ -50,13 +45,11 @@ class Beats:
         near = np.clip(r_peaks[:, None] + np.arange(-20, 21), 0, n - 1)
         energy = details[QRS_LEVEL - 1][near] ** 2 + 1e-12
         centres = np.sort(np.rint(np.average(near, axis=1, weights=energy)).astype(np.int64))
-        rr = usual_intervals(centres)
-        rr = np.pad(np.clip(np.where(np.isfinite(rr), rr, _USUAL_RR), 60, 500), 1, "edge")
+        rr = np.pad(local_rr(centres), 1, "edge") * WORKING_FS
         first, last = min(centres[0] - int(rr[0]), -1), max(centres[-1] + int(rr[-1]), n)
         self.anchors = np.concatenate([[first], centres, [last]])
-        # QT follows the square root of RR (the cube root at slow rates); PR changes far less.
         rr /= _USUAL_RR
-        self._t_stretch, self._p_stretch = np.minimum(np.sqrt(rr), np.cbrt(rr)), rr**0.2
+        self._t_stretch, self._p_stretch = qt_stretch(rr), rr**0.2  # PR changes far less than QT
 
         a, room = self.anchors, np.pad(np.diff(self.anchors), 1, "edge")
         p_from = np.minimum(_P_ZONE[0] * self._p_stretch, 0.45 * room[:-1])

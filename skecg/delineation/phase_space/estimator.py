@@ -1,0 +1,214 @@
+"""The phase-space detector as an estimator."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.utils._param_validation import Interval, StrOptions
+
+from skecg.delineation import beats
+from skecg.delineation.base import BaseDelineator
+from skecg.delineation.phase_space import plotting
+from skecg.delineation.phase_space.model import Portrait, Windows, embed
+from skecg.delineation.phase_space.windows import MS, check_span, learn_threshold, learn_windows
+from skecg.delineation.storage import Parameters
+from skecg.delineation.training import Example
+from skecg.fiducials import PEAKS, Points
+from skecg.preprocessing import WORKING_FS, Lead
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_AUTO = StrOptions({"auto"})
+
+
+class PhaseSpaceDetector(BaseDelineator):
+    """Find the P, Q, R, S and T peaks in a lead's phase portrait. It finds no boundaries.
+
+    Parameters
+    ----------
+    delay_ms : float, default=4
+        The delay between the portrait's two coordinates, rounded to a multiple of 4 ms.
+    low_pass_hz : float, default=100
+        The upper edge of the band-pass, below 125 Hz. The lower edge is 0.5 Hz.
+    threshold : float or "auto", default="auto"
+        The fraction of a usual QRS loop's size that a beat must reach.
+    p_window_ms : (float, float) or "auto", default="auto"
+        The least and the most time by which the P peak precedes R.
+    qs_window_ms : float or "auto", default="auto"
+        How far from R the Q and S peaks may lie.
+    t_window_ms : (float, float) or "auto", default="auto"
+        The least and the most time by which the T peak follows R at 60 beats a minute. At other
+        rates the window stretches as QT does.
+    p_recurrence : float, default=0.45
+        How alike, up to 1, the P waves of nearby beats must be. 0 keeps them all.
+    fs : float, optional
+        Sampling rate in Hz of bare arrays, and of files that state none.
+    lead : int, str or "all", optional
+        Index or name; by default lead II if one is so named, else the first.
+    n_jobs : int, optional
+        Workers over recordings, or over the chunks of a long one.
+    verbose : int, default=0
+        Show progress if above 0.
+
+    Attributes
+    ----------
+    threshold_, qs_window_ms_ : float
+        The values in use: as given, or as learned.
+    p_window_ms_, t_window_ms_ : (float, float)
+        Likewise.
+    parameters_ : dict of str to ndarray
+        What was learned, or shipped.
+
+    Notes
+    -----
+    The filter, the embedding, an adaptive threshold for R and the distance from the R point are
+    the paper's. The rule for the threshold and the windows are ours, because the text available
+    to us stops before them. :doc:`/methods/phase_space` describes them, and these additions:
+
+    - P and T are sought in a smoothed portrait, and may point towards R or away from it.
+    - The R point is moved outwards when another wave is as tall as R.
+    - A P wave must recur before nearby beats, so that fibrillation is not taken for one.
+
+    It finds at most one P wave a beat, and none that has no QRS.
+
+    References
+    ----------
+    Plesnik, Malgina, Tasič and Zajc, "Detection of the electrocardiogram fiducial points in the
+    phase space using the euclidian distance measure", Medical Engineering & Physics, 2012.
+    doi:10.1016/j.medengphy.2012.01.005
+
+    Examples
+    --------
+    >>> from skecg.datasets import make_ecg
+    >>> recording, truth = make_ecg(10, random_state=0)
+    >>> table = PhaseSpaceDetector().fit_transform([recording])[0]
+    >>> table["r_peak"].equals(truth["r_peak"])
+    True
+    >>> int(table["qrs_on"].count())
+    0
+    """
+
+    _name = "phase-space"
+    _finds_boundaries = False
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **BaseDelineator._parameter_constraints,
+        "delay_ms": [Interval(Real, MS / 2, 60, closed="right")],
+        "low_pass_hz": [Interval(Real, 5, WORKING_FS / 2, closed="left")],
+        "threshold": [Interval(Real, 0, 1, closed="right"), _AUTO],
+        "p_window_ms": ["array-like", _AUTO],
+        "qs_window_ms": [Interval(Real, MS, 200, closed="both"), _AUTO],
+        "t_window_ms": ["array-like", _AUTO],
+        "p_recurrence": [Interval(Real, 0, 1, closed="both")],
+    }
+
+    def __init__(
+        self,
+        *,
+        delay_ms: float = 4,
+        low_pass_hz: float = 100,
+        threshold: float | str = "auto",
+        p_window_ms: tuple[float, float] | str = "auto",
+        qs_window_ms: float | str = "auto",
+        t_window_ms: tuple[float, float] | str = "auto",
+        p_recurrence: float = 0.45,
+        fs: float | None = None,
+        lead: int | str | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(fs=fs, lead=lead, n_jobs=n_jobs, verbose=verbose)
+        self.delay_ms = delay_ms
+        self.low_pass_hz = low_pass_hz
+        self.threshold = threshold
+        self.p_window_ms = p_window_ms
+        self.qs_window_ms = qs_window_ms
+        self.t_window_ms = t_window_ms
+        self.p_recurrence = p_recurrence
+
+    def plot_portrait(
+        self, x: Any, *, start: float = 0.0, duration: float = 10.0, ax: Axes | None = None
+    ) -> Axes:
+        """Draw the phase portrait of a stretch, with its peaks marked.
+
+        Parameters
+        ----------
+        x : array-like, Recording or path
+            One recording.
+        start : float, default=0
+            In seconds.
+        duration : float, default=10
+            In seconds.
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        recording = self._open(x)
+        self._require_one_lead(recording)
+        if not 0 <= start < recording.duration or not duration > 0:
+            raise ValueError(
+                f"start must be from 0 to {recording.duration:g} and duration above 0, in seconds."
+            )
+        first = int(start * recording.fs)
+        stop = int(min((start + duration) * recording.fs, recording.n_times))
+        u, v = self._trace(recording, self._coordinates, 2)[:, first:stop]
+        points = self.transform([recording])[0].to_points()
+        peaks = {
+            name: points[name][(points[name] >= first) & (points[name] < stop)].astype(int) - first
+            for name in PEAKS
+        }
+        return plotting.plot_portrait(u, v, peaks, self._lag() * MS, recording.name or "", ax)
+
+    def _coordinates(self, leads: Sequence[Lead]) -> NDArray[np.float64]:
+        return np.array(embed(self._portrait(leads[0]).y * leads[0].scale, self._lag()))
+
+    def _lag(self) -> int:
+        return round(self.delay_ms / MS)
+
+    def _portrait(self, lead: Lead) -> Portrait:
+        return Portrait(lead, float(self.low_pass_hz), self._lag())
+
+    def _learn(self, examples: list[Example]) -> Parameters:
+        portraits = [self._portrait(example.lead) for example in examples]
+        threshold = learn_threshold(examples, portraits)
+        return {"threshold": np.array(threshold)} | learn_windows(examples, portraits, threshold)
+
+    def _check_parameters(self, parameters: Parameters) -> None:
+        super()._check_parameters(parameters)
+        for name in ("threshold", "p", "qs", "t"):
+            if not ((parameters[name] > 0) & (parameters[name] <= 2000)).all():
+                raise ValueError(f"its array {name!r} is out of range")
+
+    def _configure(self, parameters: Parameters) -> None:
+        p = _window("p_window_ms", self.p_window_ms, parameters["p"])
+        t = _window("t_window_ms", self.t_window_ms, parameters["t"])
+        self.p_window_ms_, self.t_window_ms_ = (p[0], p[2]), (t[0], t[2])
+        self.qs_window_ms_ = float(
+            parameters["qs"][2] if self.qs_window_ms == "auto" else self.qs_window_ms
+        )
+        self.threshold_ = float(
+            parameters["threshold"] if self.threshold == "auto" else self.threshold
+        )
+        self._windows = Windows(np.divide(p, MS), np.divide(t, MS), self.qs_window_ms_ / MS)
+
+    def _delineate(self, lead: Lead) -> Points:
+        portrait = self._portrait(lead)
+        r_peaks = portrait.r_peaks(self.threshold_)
+        if not len(r_peaks):
+            return beats.no_beats()
+        return portrait.peaks(r_peaks, self._windows, float(self.p_recurrence))
+
+
+def _window(name: str, given: Any, learned: NDArray) -> tuple[float, float, float]:
+    """Return a wave's nearest, usual and farthest time from R, in ms."""
+    near, usual, far = learned.tolist()
+    if not isinstance(given, str):
+        near, far = check_span(name, given)
+    return near, min(max(usual, near), far), far

@@ -1,0 +1,184 @@
+"""The loops over samples: filters, and distances in the portrait."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from skecg.preprocessing.filters import Signal, ranked
+
+Indices = NDArray[np.int64]
+
+# In samples at 250 Hz.
+_TURN = 6
+_LONGEST_HALF_QRS = 35
+
+_CLEARANCE = 0.3  # of a QRS
+_UPRIGHT = 1.3  # most P and T waves point up, so a dip must be that much clearer to win
+
+
+@njit(cache=True, nogil=True)
+def low_pass(x: Signal, fs: float, cutoff: float) -> Signal:
+    """Run a fourth-order Butterworth low-pass forwards and backwards."""
+    k = math.tan(math.pi * cutoff / fs)
+    # Two second-order sections, each with the numerator (1, 2, 1) times its gain.
+    d1, d2 = 2 * math.sin(math.pi / 8), 2 * math.cos(math.pi / 8)
+    n1, n2 = 1 / (1 + d1 * k + k * k), 1 / (1 + d2 * k + k * k)
+    g1, a1, b1 = k * k * n1, 2 * (k * k - 1) * n1, (1 - d1 * k + k * k) * n1
+    g2, a2, b2 = k * k * n2, 2 * (k * k - 1) * n2, (1 - d2 * k + k * k) * n2
+    y = x.copy()
+    for view in (y[::1], y[::-1]):
+        x1 = x2 = u1 = u2 = v1 = v2 = view[0]
+        for i in range(len(view)):
+            x0 = view[i]
+            u0 = (g1 * (x0 + 2 * x1 + x2) - b1 * u2) - a1 * u1
+            v0 = (g2 * (u0 + 2 * u1 + u2) - b2 * v2) - a2 * v1
+            view[i] = v0
+            x2, x1, u2, u1, v2, v1 = x1, x0, u1, u0, v1, v0
+    return y
+
+
+@njit(cache=True, nogil=True)
+def moving_mean(x: Signal, half: int) -> Signal:
+    """Return the mean over ``half`` samples to either side, the signal's ends being held."""
+    last, share, total = len(x) - 1, 1 / (2 * half + 1), 0.0
+    for j in range(-half, half + 1):
+        total += x[min(max(j, 0), last)]
+    means = np.empty(len(x))
+    for i in range(len(x)):
+        means[i] = total * share
+        total += x[min(i + half + 1, last)] - x[max(i - half, 0)]
+    return means
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def turning(u: Signal, v: Signal) -> Signal:
+    """Return each point's distance from the midpoint of those 24 ms before and after it.
+
+    It is large where the trajectory swings out and back, and 0 where it moves steadily.
+    """
+    turns, last = np.empty(len(u)), len(u) - 1
+    for t in range(len(u)):
+        before, after = max(t - _TURN, 0), min(t + _TURN, last)
+        du, dv = u[t] - (u[before] + u[after]) / 2, v[t] - (v[before] + v[after]) / 2
+        turns[t] = math.sqrt(du * du + dv * dv)
+    return turns
+
+
+@njit(cache=True, nogil=True)
+def loop_end(turns: Signal, r_peaks: Indices, direction: int) -> Indices:
+    """Return where each QRS loop has come to rest, going backwards (-1) or forwards (1)."""
+    ends, last = np.empty(len(r_peaks), dtype=np.int64), len(turns) - 1
+    for k, r in enumerate(r_peaks):
+        level = 0.1 * turns[max(r - 10, 0) : r + 11].max()
+        ends[k], lowest = r, np.inf
+        for step in range(6, _LONGEST_HALF_QRS):
+            t = min(max(r + direction * step, 0), last)
+            motion = 0.0
+            for j in range(4):
+                motion = max(motion, turns[min(max(t + direction * j, 0), last)])
+            if motion * step < lowest:  # if it never rests, the calmest early moment will do
+                ends[k], lowest = t, motion * step
+            if motion < level:
+                ends[k] = t
+                break
+    return ends
+
+
+@njit(cache=True, nogil=True)
+def farthest_turn(u: Signal, v: Signal, r_peaks: Indices, rest: Signal, reach: int) -> Signal:
+    """Return the Q or S points: the farthest from R within ``reach``, which is negative for Q.
+
+    The trajectory must pass the isoelectric level ``rest`` and turn back. If not, it gives NaN.
+    """
+    points, direction = np.full(len(r_peaks), np.nan), 1 if reach > 0 else -1
+    for k, r in enumerate(r_peaks):
+        farthest, at = 1.02 * math.hypot(rest[k] - u[r], rest[k] - v[r]), r
+        for step in range(1, abs(reach) + 6):
+            t = r + direction * step
+            if not 0 <= t < len(u):
+                break
+            distance = math.sqrt((u[t] - u[r]) ** 2 + (v[t] - v[r]) ** 2)
+            if distance > farthest:
+                farthest, at = distance, t
+            elif distance < 0.98 * farthest and abs(t - at) <= 5 and 0 < abs(at - r) <= abs(reach):
+                points[k] = at
+    return points
+
+
+@njit(cache=True, nogil=True)
+def resting_levels(y: Signal, onsets: Indices) -> Signal:
+    """Return the level just before each QRS loop, where the portrait has its centre."""
+    levels = np.empty(len(onsets))
+    for k, t in enumerate(onsets):
+        near = y[max(t - 2, 0) : t + 3].copy()
+        levels[k] = ranked(near, len(near) // 2)
+    return levels
+
+
+@njit(cache=True, nogil=True)
+def wave_tips(
+    u: Signal, v: Signal, r_points: NDArray, spans: NDArray, rest: NDArray, flank: int, spread: float
+) -> tuple[Signal, Signal]:
+    """Return the tip of each beat's P or T loop, and how far it stands out.
+
+    A tip is a minimum of the distance from the R point, or a maximum if the wave points away from
+    R. Of several, the one wins that stands out most from the ``flank`` samples on both sides and
+    from the isoelectric level, less so the farther it is from the usual time. ``spread`` is the
+    logarithm of the ratio of times, from R, that halves its claim.
+
+    Each row of ``spans`` holds six times: the start of the stretch that is free of other waves,
+    the earliest, usual and latest time of a tip, the stretch's end, and R. ``rest`` has the
+    isoelectric level at both ends.
+    """
+    tips, heights = np.full(len(spans), np.nan), np.zeros(len(spans))
+    for k in range(len(spans)):
+        start, stop = max(spans[k, 0], 0), min(spans[k, 4], len(u))
+        if stop - start < 3:
+            continue
+        ru, rv = r_points[k, 0], r_points[k, 1]
+        side = 1.0 if ru + rv >= 2 * rest[k, 0] else -1.0
+        # A wave as tall as R would pass through the R point and seem to have two tips, so then
+        # that point is moved out along the diagonal.
+        beyond = 0.0
+        for t in range(start, stop):
+            beyond = max(beyond, side * (u[t] - ru) + _CLEARANCE)
+        ru, rv = ru + side * beyond, rv + side * beyond
+        distance = np.empty(stop - start)
+        for t in range(start, stop):
+            distance[t - start] = math.sqrt((u[t] - ru) ** 2 + (v[t] - rv) ** 2)
+
+        best = 0.0
+        for t in range(max(spans[k, 1], start + 1), min(spans[k, 3] + 1, stop - 1)):
+            i = t - start
+            left, right = distance[i] - distance[i - 1], distance[i] - distance[i + 1]
+            if left * right < 0 or left == 0:
+                continue
+            sign = 1.0 if left > 0 else -1.0
+            before, after = _drop(distance, i, -1, flank, sign), _drop(distance, i, 1, flank, sign)
+            height = math.sqrt(before * after)
+            level = rest[k, 0] + (rest[k, 1] - rest[k, 0]) * i / (stop - start)
+            away = sign * (distance[i] - math.sqrt((level - ru) ** 2 + (level - rv) ** 2))
+            score = max(height + 0.4 * min(away, 3 * height), 0.1 * height)
+            score *= _UPRIGHT if sign * side < 0 else 1.0
+            ratio = (abs(t - spans[k, 5]) + 1) / (abs(spans[k, 2] - spans[k, 5]) + 1)
+            score /= 1 + (math.log(ratio) / spread) ** 2
+            if score > best:
+                best, heights[k] = score, height
+                tips[k] = t + 0.5 * (left - right) / (left + right)
+    return tips, heights
+
+
+@njit(cache=True, nogil=True)
+def _drop(distance: Signal, i: int, direction: int, flank: int, sign: float) -> float:
+    """Return how far the distance falls back on one side of a turn, before it passes that turn."""
+    deepest = 0.0
+    for step in range(1, flank + 1):
+        j = i + direction * step
+        if not 0 <= j < len(distance) or sign * (distance[i] - distance[j]) < 0:
+            break
+        deepest = max(deepest, sign * (distance[i] - distance[j]))
+    return deepest
