@@ -37,14 +37,14 @@ _ENTERS = np.array([-1, P_ON, P_PEAK, -1, QRS_ON, R_PEAK, -1, T_ON, T_PEAK])
 _LEAVES = np.array([-1, -1, P_OFF, -1, -1, QRS_OFF, -1, -1, T_OFF])
 
 
-def transition_costs(p_penalty: float, blocked_penalty: float) -> NDArray[np.float64]:
+def transition_costs(blocked_penalty: float) -> NDArray[np.float64]:
     """Return minus the log weight of each move, infinite where a heart cannot make it."""
     costs = np.full((N_STATES, N_STATES), np.inf)
     for state in range(N_STATES):
         costs[state, [state, (state + 1) % N_STATES]] = 0
     # A segment between two waves may be too short to see, and P may be absent.
     costs[[P_FALL, QRS_FALL, T_FALL, TP], [QRS_RISE, T_RISE, QRS_RISE, QRS_RISE]] = 0
-    costs[[TP, T_FALL], P_RISE] = p_penalty
+    costs[T_FALL, P_RISE] = 0
     costs[[P_FALL, PQ], TP] = blocked_penalty
     costs[ST, TP] = 4.0  # no T wave
     return costs

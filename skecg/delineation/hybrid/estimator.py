@@ -13,11 +13,11 @@ from sklearn.utils._param_validation import Interval, StrOptions
 
 from skecg.delineation import beats
 from skecg.delineation.base import BaseDelineator
-from skecg.delineation.hybrid import decode, network
+from skecg.delineation.hybrid import agreement, decode, network
 from skecg.delineation.hybrid.features import FRAME, Floats
 from skecg.delineation.hybrid.peaks import place_peaks
 from skecg.delineation.storage import Parameters
-from skecg.delineation.training import STATES, Example
+from skecg.delineation.training import QRS_RISE, STATES, Example
 from skecg.fiducials import POINTS, Points
 from skecg.preprocessing import WORKING_FS, Lead
 
@@ -43,7 +43,8 @@ class HybridHMMDelineator(BaseDelineator):
     _extra_columns: ClassVar[dict[str, str]] = dict.fromkeys(_CONFIDENCES, "float")
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
         **BaseDelineator._parameter_constraints,
-        "p_penalty": [Interval(Real, None, None, closed="neither")],
+        "p_threshold": [Interval(Real, 0, 1, closed="both")],
+        "neighbour_weight": [Interval(Real, 0, 10, closed="both")],
         "blocked_p_penalty": [Interval(Real, 0, None, closed="left")],
         "n_steps": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"})],
         "learning_rate": [Interval(Real, 0, 1, closed="right"), StrOptions({"auto"})],
@@ -54,7 +55,8 @@ class HybridHMMDelineator(BaseDelineator):
     def __init__(
         self,
         *,
-        p_penalty: float = 2.0,
+        p_threshold: float = 0.5,
+        neighbour_weight: float = 1.0,
         blocked_p_penalty: float = 8.0,
         n_steps: int | str = "auto",
         learning_rate: float | str = "auto",
@@ -66,7 +68,8 @@ class HybridHMMDelineator(BaseDelineator):
         random_state: int | np.random.RandomState | None = 0,
     ) -> None:
         super().__init__(fs=fs, lead=lead, n_jobs=n_jobs, verbose=verbose)
-        self.p_penalty = p_penalty
+        self.p_threshold = p_threshold
+        self.neighbour_weight = neighbour_weight
         self.blocked_p_penalty = blocked_p_penalty
         self.n_steps = n_steps
         self.learning_rate = learning_rate
@@ -117,7 +120,7 @@ class HybridHMMDelineator(BaseDelineator):
         self.n_steps_ = int(parameters["n_steps"])
         self.learning_rate_ = float(parameters["learning_rate"])
         self._weights = network.weights_of(parameters)
-        self._costs = decode.transition_costs(self.p_penalty, self.blocked_p_penalty)
+        self._costs = decode.transition_costs(self.blocked_p_penalty)
 
     def _delineate(self, lead: Lead) -> Points:
         return self._decode(self._classify([lead]), [lead])
@@ -149,13 +152,27 @@ class HybridHMMDelineator(BaseDelineator):
         return (weight + 1e-3) * (shown + 1e-6)
 
     def _decode(self, frames: _Frames, leads: Sequence[Lead]) -> Points:
-        logits, given = frames.logits, leads[0].r_peaks
+        logits, given = frames.logits.copy(), leads[0].r_peaks
         probabilities = decode.posteriors(logits)
         if given is not None:
-            logits = logits.copy()
             decode.impose_beats(logits, (given - frames.first) / FRAME)
         path = decode.viterbi(logits, self._costs)
+        onsets = 1 + np.flatnonzero((path[1:] == QRS_RISE) & (path[:-1] != QRS_RISE))
+        crossings, _ = decode.read_beats(path, logits, probabilities)
+        at = crossings[beats.QRS_ON]
+        at = np.rint(frames.first + FRAME * at[np.isfinite(at)]).astype(np.int64)
+        context = agreement.neighbours_log_odds(leads[0].signal, at)
+        for lead in leads[1:]:  # a P wave need only show in one lead
+            context = np.maximum(context, agreement.neighbours_log_odds(lead.signal, at))
+        context *= self.neighbour_weight
+        has_p = agreement.settle_p_waves(logits, probabilities, onsets, context, float(self.p_threshold))
+
+        path = decode.viterbi(logits, self._costs)
         crossings, confidences = decode.read_beats(path, logits, probabilities)
+        with_qrs = np.flatnonzero(np.isfinite(crossings[beats.QRS_ON]))
+        if len(onsets):
+            nearest = np.searchsorted(onsets, crossings[beats.QRS_ON, with_qrs] - 6)
+            confidences[0, with_qrs] = has_p.take(nearest, mode="clip")
         # A mark is the first sample of its state, half a sample after the states cross.
         points = frames.first + FRAME * crossings + 0.5
         if frames.peak_lead is None:

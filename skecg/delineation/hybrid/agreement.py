@@ -1,0 +1,106 @@
+"""Let neighbouring beats settle a doubtful P wave.
+
+In one beat, an f wave of atrial fibrillation can look just like a P wave, and a faint P wave like
+nothing. But a P wave repeats before each QRS of a steady rhythm, and an f wave does not.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from skecg.delineation.hybrid.features import Floats
+from skecg.delineation.training import P_FALL, P_RISE, PQ
+from skecg.preprocessing.filters import Signal, ranked
+
+_NEIGHBOURS = 6  # beats to each side
+_WINDOW = (62, 6)  # samples before the QRS onset whose shape is compared
+_REACH = 24  # frames before the QRS onset in which its P wave may lie
+# The most log odds that neighbours can take or add, so that a plain case stays as it is.
+_LIMITS = (-4.0, 3.2)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def shape_agreement(x: Signal, onsets: NDArray[np.int64]) -> Signal:
+    """Return the mean correlation of the slope before each QRS with that before its neighbours."""
+    n, size = len(onsets), (_WINDOW[0] - _WINDOW[1]) // 2
+    shapes = np.zeros((n, size))
+    for k in range(n):
+        first, mean, norm = onsets[k] - _WINDOW[0], 0.0, 1e-18
+        for j in range(size):
+            i = first + 2 * j
+            if 4 <= i < len(x) - 4:
+                for lag in range(1, 5):
+                    shapes[k, j] += x[i + lag] - x[i - lag]
+            mean += shapes[k, j] / size
+        for j in range(size):
+            norm += (shapes[k, j] - mean) ** 2
+        for j in range(size):
+            shapes[k, j] = (shapes[k, j] - mean) / np.sqrt(norm)
+    agreement = np.zeros(n)
+    for k in range(n):
+        low, high = max(k - _NEIGHBOURS, 0), min(k + _NEIGHBOURS + 1, n)
+        for other in range(low, high):
+            for j in range(size if other != k else 0):
+                agreement[k] += shapes[k, j] * shapes[other, j]
+        agreement[k] /= max(high - low - 1, 1)
+    return agreement
+
+
+@njit(cache=True, nogil=True)
+def neighbours_log_odds(x: Signal, onsets: NDArray[np.int64]) -> Signal:
+    """Return what the rhythm and the repeating shape add to each beat's log odds of a P wave."""
+    n = len(onsets)
+    log_odds = np.zeros(n)
+    if n < 4:
+        return log_odds
+    agreement, log_rr = shape_agreement(x, onsets), np.zeros(n)
+    for k in range(1, n):
+        log_rr[k] = np.log(max(onsets[k] - onsets[k - 1], 1))
+    scratch = np.empty(2 * _NEIGHBOURS + 1)
+    for k in range(n):
+        low, high = max(k - _NEIGHBOURS, 0), min(k + _NEIGHBOURS + 1, n)
+        usual = 0.0
+        for j in range(low, high):
+            usual += agreement[j] / (high - low)
+        # RR is compared one and two beats back, because bigeminy and 3:2 block are orderly too.
+        irregularity = 0.15
+        for lag in (1, 2):
+            count = 0
+            for j in range(max(low, lag + 1), high):
+                scratch[count] = abs(log_rr[j] - log_rr[j - lag])
+                count += 1
+            irregularity = min(irregularity, ranked(scratch[:count], count // 2))
+        value = 1.5 + 4 * agreement[k] + 8 * usual - 60 * irregularity
+        # A beat unlike the others, such as an ectopic one, gets no P wave from them.
+        log_odds[k] = min(max(value, _LIMITS[0]), _LIMITS[1], max(8 * agreement[k], 0.0))
+    return log_odds
+
+
+@njit(cache=True, nogil=True)
+def settle_p_waves(
+    logits: Floats, probabilities: Floats, onsets: NDArray[np.int64], context: Signal, least: float
+) -> Signal:
+    """Return each beat's probability of a P wave, and make the logits agree with the verdict.
+
+    ``onsets`` are the QRS onsets in frames. An accepted wave's posteriors are scaled to peak near
+    1, which conditions them on its being there; a bias added to all would widen it instead.
+    """
+    confidence = np.zeros(len(onsets))
+    for k, onset in enumerate(onsets):
+        first = max(onset - _REACH, onsets[k - 1] if k else 0, 0)
+        seen = 1e-4
+        for t in range(first, onset):
+            seen = max(seen, probabilities[P_RISE, t] + probabilities[P_FALL, t])
+        odds = seen / max(1 - seen, 1e-4) * np.exp(context[k])
+        confidence[k] = odds / (1 + odds)
+        for t in range(first, onset):
+            shift = -20.0
+            if confidence[k] >= least:
+                old = probabilities[P_RISE, t] + probabilities[P_FALL, t] + probabilities[PQ, t]
+                new = min(old * 0.95 / seen, 0.97)
+                shift = np.log(new * (1 - old) / (old * (1 - new))) if new > old else 0.0
+            for state in range(P_RISE, PQ + 1):
+                logits[t, state] += shift
+    return confidence
