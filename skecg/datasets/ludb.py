@@ -26,7 +26,7 @@ records of 10 seconds at 500 Hz, one a patient.
 Cardiologists marked the P, QRS and T waves of each lead separately. The first and last beats are
 unmarked. Every lead reads as 1 mV peak to peak, so absolute amplitudes mean nothing.
 
-Kalyakulina et al., 2020.
+Credit: Kalyakulina et al., 2020.
 """
 
 
@@ -39,7 +39,7 @@ def load_ludb(
     data_home: DataHome = None,
     download_if_missing: bool = True,
 ) -> Any:
-    """Load LUDB, one sample a lead of a record.
+    """Load LUDB (Kalyakulina et al., 2020), one sample a lead of a record.
 
     Parameters
     ----------

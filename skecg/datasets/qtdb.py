@@ -29,8 +29,7 @@ Cardiologists marked the waves of 30 or more selected beats a record (q1c; q2c i
 reader of 11 records). One set of marks serves both leads, and unmarked signal is unknown.
 pu0 and pu1 are the output of ecgpuwave on each lead, and atr marks every beat.
 
-Laguna P, Mark RG, Goldberger AL, Moody GB. A database for evaluation of algorithms for
-measurement of QT and other waveform intervals in the ECG. Computers in Cardiology, 1997.
+Credit: Laguna, Mark, Goldberger and Moody, 1997.
 """
 
 
@@ -44,7 +43,7 @@ def load_qtdb(
     data_home: DataHome = None,
     download_if_missing: bool = True,
 ) -> Any:
-    """Load the QT Database, one sample a record.
+    """Load the QT Database (Laguna, Mark, Goldberger and Moody, 1997), one sample a record.
 
     Parameters
     ----------
@@ -79,11 +78,6 @@ def load_qtdb(
 
     Three pairs of records share a group: sele0121 and sele0122, sele0124 and sele0126, sele0129
     and sele0133. That each pair is one patient is our inference from the headers.
-
-    References
-    ----------
-    Laguna, Mark, Goldberger and Moody, "A database for evaluation of algorithms for measurement
-    of QT and other waveform intervals in the ECG", Computers in Cardiology, 1997.
 
     Examples
     --------

@@ -43,7 +43,7 @@ _SECONDS = {
 # Less than a factor of 1,000, so that at most one of s, ms, µs and ns gives a rate inside.
 _PLAUSIBLE_HZ = (50, 5000)
 _MAX_JITTER_S = 0.05
-_MAX_GAP_VALUES = 2**26
+_MAX_GAP_VALUES = 2**24
 
 
 @dataclass(frozen=True)
@@ -207,7 +207,7 @@ def timed_source(
         doubt = f"it states several rates ({', '.join(f'{r:g}' for r in sorted(rates))} Hz)"
     if clock.positions is not None:
         missing = int(clock.positions[-1]) + 1 - samples.shape[1]
-        if missing * len(samples) > _MAX_GAP_VALUES:
+        if missing * len(samples) > max(_MAX_GAP_VALUES, 4 * samples.size):
             raise ValueError(
                 f"its times jump over {missing:,} samples, too many to fill with a gap. "
                 "Keep one recording a file."

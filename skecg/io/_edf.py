@@ -134,7 +134,8 @@ class _Edf:
         """Return the sample at which each record of an interrupted recording begins."""
         if not self.annotations:
             raise ValueError("it is marked as interrupted (EDF+D), but has no record times.")
-        onsets, step = [], max(_BLOCK_BYTES // self.record_bytes, 1)
+        onsets: list[float] = []
+        step = max(_BLOCK_BYTES // self.record_bytes, 1)
         for low in range(0, self.n_records, step):
             records = self.read_records(low, min(low + step, self.n_records))
             for row in self._bytes_of(records, self.annotations[0]):

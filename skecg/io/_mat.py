@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.io import loadmat, whosmat
+from scipy.io import loadmat
+from scipy.io.matlab import MatReadError
 
 from skecg.io._clock import RATE_NAME, TIME_NAME, Clock, fit_clock, timed_source
+from skecg.io._mat_check import check_mat
 from skecg.io._source import (
     Channels,
     Source,
@@ -67,18 +69,12 @@ def open_mat(path: Path, channels: Channels = None) -> Source:
 
 def _load(path: Path) -> dict[str, Any]:
     check_parsed_size(path.stat().st_size)
-    with path.open("rb") as file:
-        if file.read(10) == b"MATLAB 7.3":
-            raise ValueError("MATLAB's version 7.3 is not supported. Save it with the option -v7.")
-        try:
-            n_values = sum(math.prod(shape) for _, shape, _ in whosmat(file))
-        except Exception as error:
-            raise ValueError(f"it is truncated, or not a MATLAB file ({error}).") from None
-        check_parsed_size(8 * n_values)  # compression hides the size
-        try:
-            return loadmat(file, simplify_cells=True)
-        except (OSError, TypeError) as error:
-            raise ValueError(f"it is truncated or damaged ({error}).") from None
+    data = path.read_bytes()
+    check_mat(data)
+    try:
+        return loadmat(BytesIO(data), simplify_cells=True)
+    except (OSError, TypeError, ValueError, MatReadError) as error:
+        raise ValueError(f"it is truncated or damaged ({error}).") from None
 
 
 def _flatten(variables: dict[str, Any], prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:

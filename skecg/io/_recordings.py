@@ -158,7 +158,8 @@ class FileRecording(Recording):
         with naming(self.path):
             source = self._open()
             now = (source.n_leads, source.n_times, source.leads)
-            if now != (self.n_leads, self.n_times, self.leads):
+            drift = abs(self.fs / (source.fs or self.fs) - 1) - source.fs_tolerance
+            if now != (self.n_leads, self.n_times, self.leads) or drift > 1e-9:
                 raise ValueError("the file has changed since it was opened. Open it again.")
             return source.read(start, stop, rows)
 

@@ -82,7 +82,8 @@ def as_leads(array: NDArray[Any]) -> NDArray[Any]:
 
 def is_other(name: str) -> bool:
     """Tell whether a channel's name says that it is not an ECG."""
-    return bool(_OTHER.search(name.casefold()))
+    # "Thorax" alone is a breathing belt, but "ECG thorax" says where the electrodes were.
+    return bool(_OTHER.search(re.sub(r"(?<=e[ck]g.)(thor|abd)\w*", "", name.casefold())))
 
 
 def is_ecg(name: str) -> bool:

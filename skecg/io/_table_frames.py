@@ -112,7 +112,7 @@ def from_frame(frame: pd.DataFrame) -> list[Stored] | Stored:
 
 def _find_facts(frame: pd.DataFrame) -> dict[str, Any]:
     cells = frame[_FACTS].dropna().tolist() if _FACTS in frame else []
-    facts = next((json.loads(cell) for cell in cells if cell), {})
+    facts: dict[str, Any] = next((json.loads(cell) for cell in cells if cell), {})
     check_version(facts)
     return facts
 
@@ -131,6 +131,9 @@ def _to_stored(rows: pd.DataFrame, facts: dict[str, Any], *, many: bool) -> Stor
     if many and "beat" in rows:
         has_points = columns[[point for point in POINTS if point in columns]].notna().any(axis=1)
         columns = columns[rows["beat"].notna() | has_points]
+    if not facts:  # people list their own marks in any order
+        firsts = columns[[point for point in POINTS if point in columns]].min(axis=1)
+        columns = columns.loc[firsts.dropna().sort_values(kind="stable").index]
     dtypes = facts.get("dtypes", {})
     for name in [name for name in columns if name not in POINTS]:
         if facts and many and name not in dtypes and columns[name].isna().all():

@@ -71,7 +71,7 @@ def write_table(table: FiducialTable | Iterable[FiducialTable], path: PathLike) 
     """
     kind = _format(Path(path))
     many = not isinstance(table, pd.DataFrame)
-    tables = list(table) if many else [table]
+    tables: list[Any] = list(table) if many else [table]
     if not all(isinstance(each, FiducialTable) for each in tables):
         raise TypeError(
             "write_table takes a FiducialTable or a list of them, then the path. To make one from "

@@ -43,6 +43,7 @@ from skecg.io._text_layout import Layout, find_delimiter, find_layout, is_conten
 from skecg.recording import MAX_LEADS
 
 _HEAD_LINES = 1000
+_MAX_FOOTER_LINES = 20
 _BLOCK_CHARS = 2**22
 _MAX_LINE_CHARS = 2**26
 
@@ -68,7 +69,7 @@ def open_text(path: Path, channels: Channels = None) -> Source:
     filled = np.isfinite(values).any(axis=0)
     if not filled.any():
         raise ValueError("it holds no rows of numbers.")
-    keep = filled if clocks else np.arange(len(filled)) < parser.end()
+    keep = filled if clocks else np.arange(len(numbers)) < parser.end()
     if channels is None:
         leads = [j for j in leads if is_ecg(layout.names[j]) or np.isfinite(columns[j]).any()]
     check_shape(len(leads), int(keep.sum()))
@@ -110,8 +111,6 @@ def _transpose_if_wide(lines: list[str], delimiter: str) -> tuple[list[str], str
     rows = [split(line, delimiter) for line in lines[wide[0] :] if is_content(line)]
     if len({len(row) for row in rows}) > 1:
         raise ValueError("it has one lead a line, but the lines differ in length.")
-    if len(rows) > 1 and rows[0][-1] in (str(len(rows[0]) - 1), str(len(rows[0]) - 2)):
-        rows = rows[1:] if rows[0][-2] == str(int(rows[0][-1]) - 1) else rows  # sample numbers
     preamble = [f"# {line}" for line in lines[: wide[0]]]
     return preamble + [";".join(cells) + ";" for cells in zip(*rows, strict=True)], ";"
 
@@ -166,7 +165,7 @@ def _counts_up(layout: Layout, column: int) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     if len(steps) < 50:
         return len(steps) > 1 and bool(steps.min() > 0 and steps.max() < 1.6 * steps.min())
-    up, down = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    up, down = int((steps > 0).sum()), int((steps < 0).sum())
     return max(up, down) >= 50 * min(up, down) and max(up, down) > 0.04 * len(steps) + 10
 
 
@@ -275,14 +274,13 @@ class _Parser:
                 self.footer += [line] * (len(self.footer) < _HEAD_LINES)
                 if is_content(line):
                     self._text_at = self._text_at or (number, line)
+                    if number - self._text_at[0] > _MAX_FOOTER_LINES:
+                        raise self._stray_text()
                 continue
             if not any(row):
                 row = [""] * width
             elif self._text_at:
-                raise ValueError(
-                    f"line {self._text_at[0]} has {self._text_at[1].strip()[:40]!r} where numbers "
-                    "are expected. Remove the line, or leave its cells empty for a gap."
-                )
+                raise self._stray_text()
             if len(row) <= self.columns[-1] or any(row[width:]):
                 raise ValueError(
                     f"line {number} has {len(row)} cell(s) where the others have {width}: "
@@ -291,6 +289,13 @@ class _Parser:
             numbers.append(number)
             rows.append(row)
         return np.array(numbers, np.int64), [[row[j] for row in rows] for j in self.columns]
+
+    def _stray_text(self) -> ValueError:
+        number, line = self._text_at or (0, "")
+        return ValueError(
+            f"line {number} has {line.strip()[:40]!r} where numbers are expected. "
+            "Remove the line, or leave its cells empty for a gap."
+        )
 
     def _is_data(self, row: list[str]) -> bool:
         """Tell a row of data, even a damaged one, from a line of text."""

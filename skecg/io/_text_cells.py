@@ -23,14 +23,24 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
-_INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\x1a")
+_PLAIN: dict[int, str | None] = {
+    **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # full-width ASCII
+    **dict.fromkeys(map(ord, "−–"), "-"),
+    **dict.fromkeys(map(ord, "\xa0\u2009\u202f\u3000"), " "),
+    **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")),
+    ord("’"): "'",
+}
 _NUMBER = re.compile(
     r"(?i)[-+]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf(?:inity)?"
     r"|[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?)"
 )
 _CLOCK = re.compile(r"(?i)(?<![\d:])(?:(\d{1,4}):)?(\d{1,4}):(\d\d)(?:[.,:](\d+))? ?([ap]m)?")
-_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}")
+_DAY = r"\d{1,4}(?:-\w{1,3}-|/\w{1,3}/|\.\d\d?\.)\d{1,4}"
+_DATE = re.compile(_DAY)
+_STAMP = re.compile(
+    rf"(?i)\[?(?:(?:{_DAY}|\d+ days?|\d+年\d+月\d+日|(?:\d+ [a-z]+\.?|[a-z]+ \d+,?) \d{{4}})"
+    rf",?[ T_]*)?{_CLOCK.pattern[4:]}(?: ?(?:Z|UTC|GMT|[-+]\d\d:?\d\d))?(?: {_DAY})?\]?"
+)
 _THOUSANDS = r"[1-9]\d{0,2}(?:%s\d{3})+"
 
 
@@ -45,11 +55,9 @@ def open_decoded(path: Path, newline: str | None = None) -> TextIO:
     if encoding is None and start.count(0) > len(start) / 4:
         encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
     if encoding is None:
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(start)
-            encoding = "utf-8"
-        except UnicodeDecodeError:
-            encoding = "cp1252"
+        text = start.decode("utf-8", errors="replace")
+        n_invalid, n_special = text.count("\ufffd"), len(re.findall(r"[^\0-\x7f]", text))
+        encoding = "utf-8" if 2 * n_invalid <= n_special else "cp1252"
     if "\0" in start.decode(encoding, errors="replace"):
         raise ValueError("it is not a text file. Export spreadsheets as CSV.")
     return path.open(encoding=encoding, errors="replace", newline=newline)
@@ -59,7 +67,7 @@ def normalise(text: str) -> str:
     """Replace typographic minus signs and spaces, and drop invisible characters."""
     if text.isascii() and "\x1a" not in text:
         return text
-    return text.translate(_PLAIN | _INVISIBLE)  # type: ignore[operator]
+    return text.translate(_PLAIN)
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -83,7 +91,7 @@ def is_missing(cell: str) -> bool:
 
 def is_time(cell: str) -> bool:
     """Tell whether a cell is a time of day or an elapsed time, with or without a date."""
-    return cell.lstrip("[")[:1].isdigit() and len(cell) < 50 and bool(_CLOCK.search(cell))
+    return ":" in cell and len(cell) < 60 and bool(_STAMP.fullmatch(cell))
 
 
 def is_value(cell: str) -> bool:

@@ -5,14 +5,22 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
+from typing import TypeVar
 
 from skecg.io._clock import TIME_NAME, stated_rates, time_unit
 from skecg.io._source import is_ecg
 from skecg.io._text_cells import is_date, is_missing, is_time, is_value, split
 
+_T = TypeVar("_T")
+
 COMMENTS = ("#", "%", "//")
 #: The delimiter of one column of numbers with decimal commas: no line holds it.
 _UNSPLIT = "\x1f"
+#: What a spreadsheet leaves in a cell that it could not compute or show.
+_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|#{3,}[,;\t]")
+#: A name and its value, as in a preamble.
+_FIELD = re.compile(r"[:=]|[,;|\t] ?\d")
+_MAX_COLUMNS = 2000
 _VOLTS = r"(?:[munµμ�]|milli|micro)?(?:v|volts?)|adu|adc|counts?|lsb|a\.?u\.?|raw"
 _UNIT = re.compile(
     rf"(?i)[(\[]?(?:{_VOLTS}|[hms:.]{{5,}}.*|[\d.]+ sec|samples|mmhg|bpm|%|-|)[)\]]?"
@@ -37,7 +45,7 @@ class Layout:
 def is_content(line: str) -> bool:
     """Tell whether a line is neither blank nor a comment."""
     bare = line.strip().lstrip('"')
-    return bool(line.strip()) and (not bare.startswith(COMMENTS) or bare[:4].upper() == "#N/A")
+    return bool(line.strip()) and (not bare.startswith(COMMENTS) or bool(_ERROR.match(bare)))
 
 
 def find_delimiter(lines: list[str]) -> str:
@@ -47,16 +55,22 @@ def find_delimiter(lines: list[str]) -> str:
     if not body:
         raise ValueError("it holds no rows of numbers.")
 
-    def score(delimiter: str) -> float:
-        if delimiter in "\t;|" and sum(delimiter in line for line in body) <= len(body) / 2:
-            return -1
-        cells = [cell for line in body for cell in split(line, delimiter)[:300]]
-        cells = [cell for cell in cells if not is_missing(cell)]
-        # A time stamp or a grouped number must not swallow its neighbours.
-        whole = [c for c in cells if not re.fullmatch(r"[-+]?\d+( \d{3})+|.*:.* [-+]?[\d.,]+", c)]
-        return sum(map(is_value, cells if delimiter in "\t;|" else whole)) / max(len(cells), 1)
+    def cut(delimiter: str) -> list[str]:
+        cells = (cell for line in body for cell in split(line, delimiter)[:300])
+        return [cell for cell in cells if not is_missing(cell)]
 
-    return max("\t;|, ", key=score)
+    def share_of_values(delimiter: str) -> float:
+        cells = cut(delimiter)
+        return sum(map(is_value, cells)) / max(len(cells), 1)
+
+    common = [d for d in "\t;|" if sum(d in line for line in body) > len(body) / 2]
+    best = max([*common, ","], key=share_of_values)
+    if best != ",":
+        return best
+    # Cells such as "0.004 0.12" or "512 498" show that white space separates the columns.
+    spaced = [cell.split() for cell in cut(",") if not is_time(cell)]
+    glued = sum(len(words) > 1 and any(map(is_value, words)) for words in spaced)
+    return " " if glued > len(body) / 2 and share_of_values(" ") >= share_of_values(",") else ","
 
 
 def find_layout(lines: list[str], delimiter: str) -> Layout:
@@ -69,6 +83,8 @@ def find_layout(lines: list[str], delimiter: str) -> Layout:
     if not body:
         raise ValueError("it holds no rows of numbers.")
     width = Counter(map(len, body)).most_common(1)[0][0]
+    if width > _MAX_COLUMNS:
+        raise ValueError(f"it has {width:,} columns, and the limit is {_MAX_COLUMNS:,}.")
     kinds = [_kind([row[j] for row in body if j < len(row)]) for j in range(width)]
     start = _find_start(rows, kinds)
     if _is_numbered_header([row for i, row in rows.items() if i >= start]):
@@ -80,7 +96,7 @@ def find_layout(lines: list[str], delimiter: str) -> Layout:
     return Layout(delimiter, start, names, kinds, sample)
 
 
-def _spread(items: list, count: int) -> list:
+def _spread(items: list[_T], count: int) -> list[_T]:
     return items[:: max(len(items) // count, 1)]
 
 
@@ -111,12 +127,12 @@ def _has_decimal_commas(lines: list[str]) -> bool:
     above = split(content[first - 1], ",") if first else []
     if len(above) == 2 and not _UNIT.fullmatch(above[1]):
         return False
-    if above and (is_ecg(above[0]) or _UNIT.fullmatch(above[-1])) and len(above[0].split()) < 3:
-        return True
+    named_once = above and (is_ecg(above[0]) or _UNIT.fullmatch(above[-1]))
     # Among this many different fractions, some would begin with a zero.
     long = [pair[2] for pair in pairs if len(pair[2]) > 1]
-    if len(long) > len(pairs) / 2 and max(len(set(long)), len(set(whole))) > 10:
-        return False
+    integers = len(long) > len(pairs) / 2 and max(len(set(long)), len(set(whole))) > 10
+    if bool(named_once) != integers:
+        return not integers
     raise ValueError(
         f"{pairs[0][0][:40]!r} may be one number with a decimal comma, or two numbers. "
         "Add a header row that names each column, such as 'ecg' or 'I,II'."
@@ -150,10 +166,27 @@ def _find_start(rows: dict[int, list[str]], kinds: list[str]) -> int:
             break
         if sum(map(is_value, row)) >= len(columns) + (columns[0] > 0 and len(columns) == 1):
             break
+    if first and _is_damaged([rows[i] for i in order[max(first - 3, 0) : first]], columns, kinds):
+        first -= 1
     # Gaps at the very start are samples too.
     while first and _is_gap(rows[order[first - 1]], len(kinds)):
         first -= 1
     return order[first]
+
+
+def _is_damaged(above: list[list[str]], columns: list[int], kinds: list[str]) -> bool:
+    """Tell whether the last of the rows above the data is data too, with a bad first cell."""
+    *headers, row = above
+    if len(row) != len(kinds) or stated_rates([" ".join(row)]) or _has_known_name(row):
+        return False
+    if not all(is_value(row[j]) for j in columns[1:]):
+        return False
+    under_header = any(
+        len(header) == len(row) and len(header[0].split()) <= 2 and _has_known_name(header)
+        for header in headers
+    )
+    has_number = len(columns) > 1 or re.search(r"^#|\d$", row[columns[0]])
+    return len(columns) > 2 or bool(under_header and has_number and not _FIELD.search(row[0]))
 
 
 def _is_gap(row: list[str], width: int) -> bool:
@@ -239,11 +272,11 @@ def _is_unit(cell: str) -> bool:
 def _is_header(cells: list[str], line: str, used: int) -> bool:
     """Tell names from a title or a line of the preamble."""
     named = [cell for cell in cells if cell]
-    if not named or stated_rates([line]):
+    if not named or stated_rates([line]) or (len(named) == 2 and is_value(named[1])):
         return False
     if re.fullmatch(r"(?i)(units?|lead)([,;:].*)?", named[0]) and len(named) <= 2 > used:
         return False
-    return len(named) > 1 or ((used == 1 or not cells[0]) and not re.search("[:=]", named[0]))
+    return len(named) > 1 or ((used == 1 or not cells[0]) and not _FIELD.search(named[0]))
 
 
 def _fit_names(cells: list[str], line: str, width: int, used: int) -> list[str] | None:
@@ -253,7 +286,7 @@ def _fit_names(cells: list[str], line: str, width: int, used: int) -> list[str] 
     if not _has_known_name(cells) or any(len(c.split()) > 3 or ": " in c for c in cells):
         return None
     if len(cells) > width > 1 and not any(map(is_ecg, cells[width:])):
-        return cells  # later columns that only some rows fill
+        return cells[:_MAX_COLUMNS]  # later columns that only some rows fill
     if len(cells) == used - 1 and line.startswith('"'):
         return ["", *cells]  # R's row names
     if used == 1 and not TIME_NAME.search(cells[0]):

@@ -43,7 +43,8 @@ def edit(path, old, new):
 
 @pytest.mark.parametrize(
     ("fmt", "bits"),
-    [("16", 16), ("212", 12), ("80", 8), ("24", 24), ("32", 32), ("508", 8), ("516", 16), ("524", 24)],
+    [("16", 16), ("212", 12), ("80", 8), ("24", 24), ("32", 32),
+     ("508", 8), ("516", 16), ("524", 24)],
 )  # fmt: skip
 def test_wfdb_formats_agree_with_the_wfdb_package(tmp_path, fmt, bits):
     digital = DIGITAL.copy()
@@ -206,7 +207,7 @@ def test_npy_header_that_claims_too_much(tmp_path):
     ],
 )
 def test_mat(tmp_path, variables, leads):
-    savemat(tmp_path / "a.mat", variables)
+    savemat(tmp_path / "a.mat", variables, do_compression=leads is None)
     recording = read_recording(tmp_path / "a.mat")
     assert (recording.fs, recording.leads) == (360, leads)
     assert_array_equal(recording.signal, SIGNAL)
@@ -222,6 +223,16 @@ def test_mat_that_is_ambiguous_truncated_or_too_new(tmp_path):
         read_recording(path)
     path.write_bytes(b"MATLAB 7.3 MAT-file".ljust(512))
     with pytest.raises(ValueError, match="-v7"):
+        read_recording(path)
+
+
+@pytest.mark.parametrize(("at", "byte"), [(176, 57), (176, 14), (145, 8), (163, 127)])
+def test_mat_with_a_wrong_type_or_size_does_not_reach_scipy(tmp_path, at, byte):
+    savemat(path := tmp_path / "a.mat", {"val": SIGNAL, "fs": 360})
+    data = bytearray(path.read_bytes())
+    data[at] = byte
+    path.write_bytes(data)
+    with pytest.raises(ValueError, match=r"it is truncated or damaged\.$"):
         read_recording(path)
 
 

@@ -139,7 +139,7 @@ def test_files_of_format_1_stay_readable(tmp_path):
 
 def test_own_marks_saved_by_a_spreadsheet(tmp_path):
     (path := tmp_path / "a.csv").write_text(
-        "My marks\nR_Peak ;t_off\n100;190,0\n;\n350;\n", "utf-16"
+        "My marks\nR_Peak ;t_off\n350;\n;\n100;190,0\n", "utf-16"
     )
     table = read_table(path, Recording(np.zeros(400), 250))
     assert (table.r_peak.tolist(), table.t_off.tolist()) == ([100, 350], [190, pd.NA])

@@ -64,6 +64,9 @@ TWO_LEADS = {
     "epoch ns": "time,I,II\n" + rows("{t:.0f},{a},{b}", (T + 1.7e9) * 1e9),
     "iso": "when,I,II\n" + rows("2024-03-01T10:00:{t:06.3f}+01:00,{a},{b}"),
     "local date": "Zeit;I;II\n" + rows("01.02.2024 10:00:{t:06.3f};{a};{b}"),
+    "stamps and notes": "time\tI\tII\tnote\n"
+    + rows("2024-03-01 10:00:{t:06.3f}\t{a}\t{b}\tat rest"),
+    "full-width digits": PLAIN.replace("0.000", "０．０００"),
     "date and time": "date time I II\n" + rows("01/02/2024 10:00:{t:06.3f} {a} {b}"),
     "rdsamp": "'Elapsed time','I','II'\n'hh:mm:ss.mmm','mV','mV'\n" + rows("'0:{t:06.3f}',{a},{b}"),
     "time last": "I,II,t\n" + rows("{a},{b},{t:.3f}"),
@@ -117,6 +120,8 @@ def test_encodings(read, encoding):
         (rows("{i},{a}"), A),
         (rows("{t:.3f},{a}"), A),
         ("sample,value\n" + rows("{i},{a}"), A),
+        ("Resting ECG\nHeart rate\t72\n" + rows("{a}"), A),
+        ("\n".join(",".join(map(str, row)) for row in (range(N), A, B)), [A, B]),
         ("sample\n" + rows("{a}"), A),
         (",".join(map(str, A)), A),
         (pd.DataFrame(np.c_[A, B]).to_csv(), [A, B]),
@@ -125,7 +130,7 @@ def test_encodings(read, encoding):
          [900 + np.arange(N) % 37, 950 + np.arange(N) % 41]),
         ("ecg;\n1.234,5;\n-12,25;\n1 000,5;\n", [1234.5, -12.25, 1000.5]),
     ],
-    ids=range(15),
+    ids=range(17),
 )  # fmt: skip
 def test_files_without_names_or_rate(read, text, expected):
     assert_array_equal(read(text, fs=250).signal, expected)
@@ -138,6 +143,11 @@ def test_watch_export(read, local):
     recording = read(preamble + "Lead,Lead I\nUnit,µV\n\n" + local(rows("{a}")))
     assert (recording.fs, recording.leads) == (512.414, ("Lead I",))
     assert_array_equal(recording.signal, A)
+
+
+def test_one_stray_byte_does_not_garble_the_names(tmp_path):
+    (tmp_path / "a.csv").write_bytes(b"# \xe9\n" + ("ecg (µV)\n" + rows("{a}")).encode())
+    assert read_recording(tmp_path / "a.csv", fs=250).leads == ("ecg",)
 
 
 def test_device_clock_is_preferred_to_the_phones(read):
@@ -210,13 +220,19 @@ def test_a_blank_line_in_one_column_is_reported(read):
         (PLAIN.replace("\n0.000,", "\n0.000,x"), "line 2 has 'x"),
         (PLAIN.replace("\n0.400,", "\n,"), "line 102 has samples but no time"),
         (PLAIN + PLAIN, "line 302 has 'time"),
+        (PLAIN.replace("\n0.000,", "\nabout 0,"), "line 2 has 'about 0"),
+        (PLAIN.replace("\n0.000,", "\n#REF!,"), "line 2 has '#REF!"),
+        ("ecg\n1\n#DIV/0!\n2\n3\n", "line 3 has '#DIV/0!"),
+        ("ecg\nabout 1\n2\n3\n4\n", "line 2 has 'about 1"),
         (PLAIN + BODY, "backwards at line 302"),
         (PLAIN + "1e9,1,1\n", "jump"),
+        (PLAIN + "36000,1,1\n", "jump over 8,999,700 samples"),
         (commas(PLAIN), "3 names, but its rows have 6"),
         ("fs: 500 Hz\n" + PLAIN, "500 Hz, but its times give 250"),
         ("ecg;\n998;\n1.002;\n", "line 3.*decimals or thousands"),
         ("ecg;\n0,5;\n0.25;\n", "line 3.*decimal mark"),
         ("12,5\n13,5\n12,0\n", "decimal comma, or two numbers"),
+        ("Resting ECG\n" + "".join(f"{990 + i % 13},{1001 + i}\n" for i in range(40)), "or two"),
         ("time,resp\n" + rows("{t:.3f},{a}"), "'resp'.*channels="),
         ("qrs_on,r_peak\n1,2\n3,4\n", "read_table"),
         ("ecg\n" + rows("{a}"), "fs=.*--fs"),
@@ -224,7 +240,7 @@ def test_a_blank_line_in_one_column_is_reported(read):
         ("Heart rate: 100\nFilter 150 Hz\necg\n" + rows("{a}"), "fs=.*--fs"),
         ("fs=250\nfs=500\necg\n" + rows("{a}"), "several rates"),
     ],
-    ids=range(22),
+    ids=lambda value: repr(value[:20]),
 )
 def test_bad_files_name_the_cause(read, text, message):
     with pytest.raises(ValueError, match=r"ecg\.csv: .*" + message):
