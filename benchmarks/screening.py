@@ -22,6 +22,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import roc_curve
 from sklearn.model_selection import StratifiedKFold
+from sklearn.utils import Bunch
 from sklearn.utils.parallel import Parallel, delayed
 
 from skecg import FiducialTables, SignalWarning
@@ -184,11 +185,12 @@ def plot_roc(curves: dict[tuple[str, str], Array], y: Array) -> None:
     figure.savefig(DOCS / "images" / "screening_roc.png", dpi=100)
 
 
-def evaluate(tables: dict[str, FiducialTables], y: Array, groups: Array) -> None:
+def evaluate(tables: dict[str, FiducialTables], af: Bunch) -> None:
     """Write the tables and the picture."""
+    y, groups = af.target, af.groups
     subject = np.unique(groups, return_inverse=True)[1]
     # Odd records of both classes: those of the cases are far from any episode.
-    far = np.array([int(table.recording.name[1:]) % 2 == 1 for table in tables["1 min"]])
+    far = np.array([int(name[1:]) % 2 == 1 for name in af.records])
     rows, single, curves = [], [], {}
     draws = [[name, "Paper, own patients, 1 min", *cells] for name, cells in PAPER.items()]
     for length, found in tables.items():
@@ -249,7 +251,7 @@ def main() -> None:
             make_af_pipeline()["delineator"].set_params(n_jobs=n_jobs).fit_transform(af.data)
         )
     with config_context(skip_parameter_validation=True), parallel_config(n_jobs=n_jobs):
-        evaluate(tables, af.target, af.groups)
+        evaluate(tables, af)
 
 
 if __name__ == "__main__":

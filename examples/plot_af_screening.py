@@ -4,9 +4,10 @@ Screening for proneness to atrial fibrillation
 
 Cross-validate the screening pipeline by patient, then look at the two groups' P waves.
 
-With ``SKECG_DATA`` set this uses one minute of each record of the PAF Prediction Challenge Database
-(PhysioNet). Otherwise it simulates a cohort whose cases have longer P waves and more premature
-beats, and its scores say nothing about real patients.
+With ``SKECG_DATA`` set this uses 30 seconds of each record of the PAF Prediction Challenge Database
+(PhysioNet), which is quick but too short to screen well: see :ref:`screening`. Otherwise it
+simulates a cohort whose cases have longer P waves and more premature beats, and its scores say
+nothing about real patients.
 """
 
 import os
@@ -18,15 +19,15 @@ import numpy as np
 from sklearn.metrics import RocCurveDisplay
 from sklearn.model_selection import StratifiedGroupKFold, cross_val_predict
 
-from skecg import HybridHMMDelineator, SignalWarning, make_af_pipeline
+from skecg import SignalWarning, make_af_pipeline
 from skecg.datasets import add_noise, load_afpdb, make_ecg
 from skecg.plot import COLORS
 from skecg.screening import average_p_wave
 
 home = os.environ.get("SKECG_DATA")
 if home and Path(home, "afpdb").is_dir():
-    source = "AFPDB, one minute a record"
-    af = load_afpdb(duration=60, download_if_missing=False)
+    source = "AFPDB, 30 s a record"
+    af = load_afpdb(duration=30, download_if_missing=False)
     X, y, groups = af.data, af.target, af.groups
 else:
     source = "Simulated patients"
@@ -45,14 +46,18 @@ else:
 print(source)
 
 # %%
-# A delineator with its shipped parameters learns nothing from these patients, so it can run once,
-# outside the folds. Everything that does learn stays inside them. A recording with too few clean
-# P waves warns, and the pipeline imputes its features.
+# Neither the shipped delineator nor the default features learn from these patients, so they can
+# run once, outside the folds. Everything that does learn stays inside them, as the features must
+# too if they include ``p_shape_distance``. A recording with too few clean P waves warns, and the
+# pipeline imputes its features.
 warnings.simplefilter("ignore", SignalWarning)
-tables = HybridHMMDelineator(lead="all").fit_transform(X)
-screen = make_af_pipeline("passthrough")
+screen = make_af_pipeline()
+tables = screen["delineator"].fit_transform(X)
+features = screen["features"].fit_transform(tables)
 cv = StratifiedGroupKFold(5, shuffle=True, random_state=0)
-scores = cross_val_predict(screen, tables, y, groups=groups, cv=cv, method="decision_function")
+scores = cross_val_predict(
+    screen[2:], features, y, groups=groups, cv=cv, method="decision_function"
+)
 
 # %%
 # Leads and gains differ between patients, so each mean P wave is scaled to a peak of +1.
@@ -61,7 +66,7 @@ figure.suptitle(source)
 RocCurveDisplay.from_predictions(y, scores, name="Out of fold", plot_chance_level=True, ax=left)
 left.set(xlabel="1 - specificity", ylabel="Sensitivity")
 
-ms = np.arange(181)
+ms = np.arange(201)
 averages = [average_p_wave(table) for table in tables]
 for label, name, colour in [(0, "No AF", COLORS["p"]), (1, "Paroxysmal AF", COLORS["qrs"])]:
     waves = [a.wave for a, prone in zip(averages, y, strict=True) if a and prone == label]
@@ -69,5 +74,5 @@ for label, name, colour in [(0, "No AF", COLORS["p"]), (1, "Paroxysmal AF", COLO
     right.plot(ms, np.mean(scaled, axis=0), color=colour, label=f"{name} ({len(waves)} records)")
     right.fill_between(ms, *np.percentile(scaled, [25, 75], axis=0), color=colour, alpha=0.2, lw=0)
 right.set(xlabel="Time from P onset (ms)", ylabel="Height / peak (mean and quartiles)")
-right.legend()
+right.legend(loc="upper right", fontsize="small")
 plt.show()

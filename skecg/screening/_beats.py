@@ -52,14 +52,14 @@ def is_premature(rr: Floats, prematurity: float = PREMATURITY) -> Mask:
     return early
 
 
-def conducted_rr(table: FiducialTable, points: Points) -> Floats:
+def conducted_rr(rr: Floats, points: Points, fs: float) -> Floats:
     """Return each row's RR in ms, with NaN for a pause that holds a blocked P wave."""
-    rr = table.intervals()["rr"].to_numpy(copy=True)
+    rr = rr.copy()
     beats = np.flatnonzero(np.isfinite(points["r_peak"]))
     spans_p = beats[1:][np.diff(beats) > 1]
     if len(spans_p):
         # A stray P wave in an interval of ordinary length is no block.
-        pp = np.diff(points["p_peak"]) * 1000 / table.fs
+        pp = np.diff(points["p_peak"]) * 1000 / fs
         if np.isfinite(pp).any():
             rr[spans_p[rr[spans_p] > 1.5 * np.nanmedian(pp)]] = np.nan
     return rr

@@ -37,7 +37,8 @@ class CachedDelineator(TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
         """Set this step's parameters or the delineator's."""
         self.estimator = params.pop("estimator", self.estimator)
         self.memory = params.pop("memory", self.memory)
-        self.estimator.set_params(**params)
+        if params:
+            self.estimator.set_params(**params)
         return self
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:

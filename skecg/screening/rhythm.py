@@ -95,13 +95,13 @@ class RhythmFeatures(TableFeatures):
         if beats.sum() <= self.min_beats:
             return too_few
         clean = is_clean(table)[beats]
-        rr = table.intervals()["rr"].to_numpy()[beats]
+        rr = table.intervals()["rr"].to_numpy()
+        conducted, rr = conducted_rr(rr, points, table.fs), rr[beats]
         rr = np.where(_with_previous(clean) & (rr > 0), rr, np.nan)
         counted = np.isfinite(rr)
         if counted.sum() < self.min_beats:
             return too_few
 
-        conducted = conducted_rr(table, points)
         early = is_premature(conducted, self.prematurity)
         usual = has_usual_qrs(table, points, early)[beats]
         early = early[beats]

@@ -2,10 +2,17 @@ import pickle
 
 import numpy as np
 import pytest
+from sklearn import config_context
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.frozen import FrozenEstimator
 from sklearn.impute import SimpleImputer
-from sklearn.model_selection import GridSearchCV, StratifiedGroupKFold, cross_val_score
+from sklearn.model_selection import (
+    GridSearchCV,
+    StratifiedGroupKFold,
+    cross_val_score,
+    cross_validate,
+)
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import RobustScaler
 
@@ -56,13 +63,13 @@ def test_selection(k, count):
 
 def test_a_search_over_every_step_delineates_once_for_each_delineator(tmp_path):
     grid = [
-        {"delineator__lead": [None, 0], "selector__k": [1, 2]},
-        {"features__p_wave__min_beats": [3], "imputer__strategy": ["mean"]},
+        {"delineator__lead": [None, 0]},
+        {"selector__k": [1], "features__p_wave__min_beats": [3], "imputer__strategy": ["mean"]},
         {"scaler": [RobustScaler()], "classifier__shrinkage": [0.5]},
     ]
     Oracle.calls = 0
     search = GridSearchCV(make_af_pipeline(Oracle(), memory=tmp_path), grid, cv=2).fit(X, Y)
-    assert search.cv_results_["mean_test_score"].tolist() == [1] * 6
+    assert search.cv_results_["mean_test_score"].tolist() == [1] * 4
     assert Oracle.calls == 2 * len(X)
 
 
@@ -78,6 +85,16 @@ def test_the_cache_keeps_arrays_and_rewritten_files_apart(tmp_path):
     for n_times in (2000, 3000):
         np.save(tmp_path / "a.npy", signals[0, :n_times])
         assert step.transform([tmp_path / "a.npy"])[0].recording.n_times == n_times
+
+
+@pytest.mark.parametrize("cached", [False, True])
+def test_a_frozen_delineator_and_several_scorers(tmp_path, cached):
+    frozen = FrozenEstimator(skecg.HybridHMMDelineator().fit(X))
+    screen = make_af_pipeline(frozen, memory=tmp_path if cached else None)
+    scoring = {"auc": "roc_auc", "se": skecg.sensitivity_scorer, "sp": skecg.specificity_scorer}
+    with config_context(transform_output="pandas"):
+        scores = cross_validate(screen, X, Y, cv=[(range(8), range(8, 12))], scoring=scoring)
+    assert [scores[f"test_{name}"][0] for name in scoring] == [1, 1, 1]
 
 
 def test_a_recording_without_beats_is_imputed():
