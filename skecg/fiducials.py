@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -10,6 +11,11 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from skecg.recording import Recording, check_fs
+
+try:
+    from pandas.api.internals import create_dataframe_from_blocks
+except ImportError:  # before pandas 3
+    create_dataframe_from_blocks = None
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -128,7 +134,7 @@ class FiducialTable(pd.DataFrame):
             name: _to_indices(values) if name in indices else np.array(values)
             for name, values in (dict.fromkeys(POINTS, absent) | given).items()
         }
-        table = cls(columns, recording=recording, copy=False)
+        table = cls(_assemble(columns), recording=recording, copy=False)
         facts = {
             "fs": None if fs is None else check_fs(fs),
             "lead": None if lead is None else int(lead),
@@ -323,6 +329,25 @@ def pair_nearest(
             partner[a] = b
             used.add(b)
     return np.array(partner, dtype=np.intp)
+
+
+def _assemble(columns: dict[str, Any]) -> Any:
+    """Skip the constructor's checks where pandas lets us: they cost more than a strip's beats."""
+    arrays = list(columns.values())
+    plain = all(a.dtype.kind in "biuf" and a.shape == (len(arrays[0]),) for a in arrays)
+    if not plain or create_dataframe_from_blocks is None:
+        return columns
+    blocks = [
+        (a[None] if isinstance(a, np.ndarray) else a, np.array([i])) for i, a in enumerate(arrays)
+    ]
+    return create_dataframe_from_blocks(
+        blocks, pd.RangeIndex(len(arrays[0])), _index(tuple(columns)).view()
+    )
+
+
+@lru_cache(maxsize=16)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)
 
 
 def _to_floats(values: Any) -> NDArray[np.float64]:

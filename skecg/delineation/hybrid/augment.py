@@ -80,9 +80,9 @@ class CropSampler:
         self._noises = _noise_bank(rng)
 
     def batch(self, size: int) -> tuple[Floats, Labels]:
-        """Return the crops' features end to end, and the states allowed at each sample."""
+        """Return the crops' features, and the states allowed at each sample."""
         crops = [self.crop() for _ in range(size)]
-        features = np.concatenate([haar_features(x, 0, CROP_FRAMES) for x, _ in crops])
+        features = np.array([haar_features(x, 0, CROP_FRAMES) for x, _ in crops])
         return features, np.array([allowed for _, allowed in crops])
 
     def crop(self) -> tuple[Signal, Labels]:

@@ -165,7 +165,9 @@ class HybridHMMDelineator(BaseDelineator):
         for lead in leads[1:]:  # a P wave need only show in one lead
             context = np.maximum(context, agreement.neighbours_log_odds(lead.signal, at))
         context *= self.neighbour_weight
-        has_p = agreement.settle_p_waves(logits, probabilities, onsets, context, float(self.p_threshold))
+        has_p = agreement.settle_p_waves(
+            logits, probabilities, onsets, context, float(self.p_threshold)
+        )
 
         path = decode.viterbi(logits, self._costs)
         crossings, confidences = decode.read_beats(path, logits, probabilities)

@@ -1,93 +1,108 @@
-"""The network's one kind of layer, forwards and backwards, and its loss."""
+"""The network's one kind of layer, forwards and backwards, and its loss.
+
+An activation has one row a sequence: ``PAD`` zeros, the frames' channels end to end, and ``PAD``
+zeros. A convolution then reads each frame's neighbourhood where it lies, and halving or doubling
+the time resolution is just reading the same numbers in wider or narrower rows.
+"""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
 from skecg.delineation.hybrid.features import FRAME, Floats
+from skecg.delineation.hybrid.simd import LANES, add, load, maximum, multiply_add, splat, store
 
-_TILE = 128  # rows at a time, so that the unfolded input stays in the cache
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def _unfold(x: Floats, length: int, first: int, columns: Floats) -> None:
-    """Copy each row's neighbourhood into one row. Sequences of ``length`` rows are zero-padded."""
-    width, size = x.shape[1], columns.shape[1]
-    half, flat = size // width // 2, x.reshape(-1)
-    for r in range(len(columns)):
-        row, t = columns[r], (first + r) % length
-        start = (first + r - half) * width
-        if half <= t < length - half:
-            source = flat[start : start + size]
-            for j in range(size):
-                row[j] = source[j]
-        else:
-            for j in range(size):
-                row[j] = flat[start + j] if 0 <= t - half + j // width < length else 0
+PAD = 64  # at least the channels of the taps to one side
+ROWS = 6  # a tile of 6 by 16 sums fills twelve of AVX2's sixteen registers
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True, inline="always")
+def _accumulate(
+    tile: Any, a: Floats, i: int, down: int, along: int, b: Floats, j: int, width: int, count: int
+) -> Any:
+    """Add ``a[i + r * down + k * along] * b[j + k * width :][:16]`` over k to each row r."""
+    s0, s1, s2, s3, s4, s5 = tile
+    for k in range(count):
+        row, at = load(b, j + k * width), i + k * along
+        s0 = multiply_add(a, at, row, s0)
+        s1 = multiply_add(a, at + down, row, s1)
+        s2 = multiply_add(a, at + 2 * down, row, s2)
+        s3 = multiply_add(a, at + 3 * down, row, s3)
+        s4 = multiply_add(a, at + 4 * down, row, s4)
+        s5 = multiply_add(a, at + 5 * down, row, s5)
+    return s0, s1, s2, s3, s4, s5
+
+
+@njit(cache=True, nogil=True)
 def convolve(
-    x: Floats, length: int, weights: Floats, bias: Floats, skip: Floats, floor: np.float32
+    x: Floats, inputs: int, weights: Floats, bias: Floats, skip: Floats, floor: np.float32
 ) -> Floats:
-    """Return ``max(conv(x) + bias + skip, floor)``. An empty ``skip`` adds nothing."""
-    y = np.empty((len(x), len(bias)), dtype=x.dtype)
-    buffer = np.empty((_TILE, len(weights)), dtype=x.dtype)
-    for first in range(0, len(x), _TILE):
-        out, columns = y[first : first + _TILE], x[first : first + _TILE]
-        if len(weights) > x.shape[1]:
-            columns = buffer[: len(out)]
-            _unfold(x, length, first, columns)
-        np.dot(columns, weights, out)
-        if len(skip):
-            flat, added = out.reshape(-1), skip[first : first + _TILE].reshape(-1)
-            for j in range(len(flat)):
-                flat[j] += added[j]
-        for r in range(len(out)):
-            for j in range(len(bias)):
-                out[r, j] = max(out[r, j] + bias[j], floor)
+    """Return ``max(conv(x) + bias + skip, floor)``. An empty ``skip`` adds nothing.
+
+    ``x`` is read in rows of ``inputs`` numbers, of which there must be six or more. The weights
+    have shape (taps * inputs, outputs), and the outputs must be a multiple of 16.
+    """
+    size, outputs = weights.shape
+    length = (x.shape[1] - 2 * PAD) // inputs
+    y = np.empty((len(x), length * outputs + 2 * PAD), dtype=np.float32)
+    w, lowest, zero = weights.reshape(-1), splat(floor), splat(np.float32(0))
+    for n in range(len(x)):
+        source, target, added = x[n], y[n], skip[n] if len(skip) else bias
+        for j in range(0, PAD, LANES):
+            store(target, j, zero)
+            store(target, len(target) - PAD + j, zero)
+        for first in range(0, length, ROWS):
+            t = min(first, length - ROWS)
+            start = PAD + t * inputs - (size - inputs) // 2
+            for j in range(0, outputs, LANES):
+                b = load(bias, j)
+                tile = _accumulate(
+                    (b, b, b, b, b, b), source, start, inputs, 1, w, j, outputs, size
+                )
+                for r in range(ROWS):
+                    at = PAD + (t + r) * outputs + j
+                    total = add(tile[r], load(added, at)) if len(skip) else tile[r]
+                    store(target, at, maximum(total, lowest))
     return y
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def convolve_backward(
-    x: Floats, length: int, weights: Floats, y: Floats, dy: Floats, floor: np.float32
-) -> tuple[Floats, Floats, Floats]:
-    """Return the gradients of the input, weights and bias. ``dy`` becomes that of the skip."""
-    width, size = x.shape[1], len(weights)
-    half = size // width // 2
-    dx = np.zeros(x.size, dtype=x.dtype)
-    dw, db = np.zeros(weights.shape, dtype=x.dtype), np.zeros(y.shape[1], dtype=x.dtype)
-    buffer = np.empty((2 * _TILE, size), dtype=x.dtype)
-    for first in range(0, len(x), 2 * _TILE):
-        out, grad = y[first : first + 2 * _TILE], dy[first : first + 2 * _TILE]
-        for r in range(len(out)):
-            for j in range(len(db)):
-                grad[r, j] *= out[r, j] > floor
-                db[j] += grad[r, j]
-        columns = buffer[: len(out)]
-        _unfold(x, length, first, columns)
-        dw += np.dot(columns.T, grad)
-        np.dot(grad, weights.T, columns)
-        for r in range(len(out)):
-            t, start = (first + r) % length, (first + r - half) * width
-            low, high = max(half - t, 0) * width, min(size, (length - t + half) * width)
-            target, source = dx[start + low : start + high], columns[r, low:high]
-            for j in range(len(target)):
-                target[j] += source[j]
-    return dx.reshape(x.shape), dw, db
+@njit(cache=True, nogil=True)
+def weight_gradients(x: Floats, inputs: int, size: int, dy: Floats) -> tuple[Floats, Floats]:
+    """Return the gradients of a convolution's weights, which have ``size`` rows, and bias."""
+    length = (x.shape[1] - 2 * PAD) // inputs
+    outputs = (dy.shape[1] - 2 * PAD) // length
+    dw, db = np.empty(size * outputs, dtype=np.float32), np.empty(outputs, dtype=np.float32)
+    z = splat(np.float32(0))
+    for j in range(0, outputs, LANES):
+        for first in range(0, size, ROWS):
+            k, tile = min(first, size - ROWS), (z, z, z, z, z, z)
+            start = PAD + k - (size - inputs) // 2
+            for n in range(len(x)):
+                tile = _accumulate(tile, x[n], start, 1, inputs, dy[n], PAD + j, outputs, length)
+            for r in range(ROWS):
+                store(dw, (k + r) * outputs + j, tile[r])
+        total = z
+        for row in dy:
+            for t in range(length):
+                total = add(total, load(row, PAD + t * outputs + j))
+        store(db, j, total)
+    return dw.reshape(size, outputs), db
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def partial_label_loss(logits: Floats, allowed: NDArray[np.uint16]) -> tuple[float, Floats]:
+def partial_label_loss(
+    logits: Floats, allowed: NDArray[np.uint16], n_states: int
+) -> tuple[float, Floats]:
     """Return the mean of ``-log P(an allowed state)`` over the samples, and its gradient.
 
-    ``logits`` has shape (n_crops, n_frames, n_states). They are interpolated to each sample,
+    ``logits`` has a row a frame, with the states first. They are interpolated to each sample,
     which teaches the network to place a boundary between its frames.
     """
-    n_crops, n_frames, n_states = logits.shape
+    n_crops, n_frames, _ = logits.shape
     gradient = np.zeros(logits.shape, dtype=logits.dtype)
     p = np.empty(n_states, dtype=logits.dtype)
     loss, count = 0.0, allowed.size

@@ -1,8 +1,4 @@
-"""A small U-Net from Haar features to the nine states of a beat.
-
-Activations are arrays of shape (frames, channels), so halving or doubling the time resolution is
-a reshape, and every layer is one matrix product.
-"""
+"""A small U-Net from Haar features to the nine states of a beat."""
 
 from __future__ import annotations
 
@@ -14,12 +10,15 @@ from numpy.typing import NDArray
 
 from skecg.delineation.hybrid import kernels
 from skecg.delineation.hybrid.features import FRAME, N_FEATURES, Floats, haar_features
+from skecg.delineation.hybrid.kernels import PAD
+from skecg.delineation.hybrid.simd import LANES
 from skecg.delineation.storage import Parameters
 from skecg.delineation.training import STATES
 
 #: Channels at frames of 16, 32, ... 512 ms. The coarse levels are cheap, and see the rhythm.
 CHANNELS = (32, 48, 48, 48, 48, 48)
 BLOCK = 2 ** (len(CHANNELS) - 1)  # frames
+_NO_FLOOR = np.float32(-1e30)
 
 
 class Layer(NamedTuple):
@@ -41,10 +40,12 @@ def _layers() -> tuple[Layer, ...]:
         layers += [Layer(1, 2 * fine, coarse), Layer(3, coarse, coarse)]
     for coarse, fine in pairwise(CHANNELS[::-1]):
         layers += [Layer(1, coarse, 2 * fine, skips.pop()), Layer(3, fine, fine)]
-    return (*layers, Layer(3, top, len(STATES), floor=np.float32(-1e30)))
+    # The kernels work in sixteens, so the last layer has outputs to spare.
+    return (*layers, Layer(3, top, LANES, floor=_NO_FLOOR))
 
 
 LAYERS = _layers()
+_SKIPS = {layer.skip for layer in LAYERS}
 _NAMES = [(f"weights_{i}", f"bias_{i}") for i in range(len(LAYERS))]
 
 
@@ -64,37 +65,49 @@ def initial_parameters(rng: np.random.Generator) -> Parameters:
     return parameters
 
 
-def forward(parameters: Parameters, features: Floats, n_crops: int = 1) -> list[Floats]:
-    """Return the input and every layer's output. The last holds the logits."""
-    activations = [features]
-    for (weights, bias), layer in zip(_NAMES, LAYERS, strict=True):
-        x = activations[-1].reshape(-1, layer.inputs)
-        skip = x[:0] if layer.skip is None else activations[layer.skip].reshape(len(x), -1)
+def _padded(crops: Floats) -> Floats:
+    """Lay out an array of shape (n_crops, n_frames, channels) as an activation."""
+    rows = np.zeros((len(crops), crops[0].size + 2 * PAD), dtype=np.float32)
+    rows[:, PAD:-PAD] = crops.reshape(len(crops), -1)
+    return rows
+
+
+def forward(
+    parameters: Parameters, features: Floats, keep: bool = False
+) -> tuple[Floats, dict[int, Floats]]:
+    """Return the last layer, of shape (n_crops, n_frames, 16), and with ``keep`` every input."""
+    x, kept = _padded(features), {}
+    for i, ((weights, bias), layer) in enumerate(zip(_NAMES, LAYERS, strict=True)):
+        if keep or i in _SKIPS:
+            kept[i] = x
+        skip = x[:0] if layer.skip is None else kept[layer.skip]
         w, b = parameters[weights], parameters[bias]
-        activations.append(kernels.convolve(x, len(x) // n_crops, w, b, skip, layer.floor))
-    return activations
+        x = kernels.convolve(x, layer.inputs, w, b, skip, layer.floor)
+    return x[:, PAD:-PAD].reshape(len(x), -1, LANES), kept
 
 
 def loss_and_gradients(
     parameters: Parameters, features: Floats, allowed: NDArray[np.uint16]
 ) -> tuple[float, Parameters]:
-    """Backpropagate one batch: the crops' features end to end, and their allowed states."""
-    n_crops = len(allowed)
-    activations = forward(parameters, features, n_crops)
-    logits = activations[-1].reshape(n_crops, -1, len(STATES))
-    loss, dy = kernels.partial_label_loss(logits, allowed)
-    gradients, skipped = {}, {}
+    """Backpropagate one batch of crops, given the states allowed at each of their samples."""
+    logits, inputs = forward(parameters, features, keep=True)
+    loss, dy = kernels.partial_label_loss(logits.copy(), allowed, len(STATES))
+    dy, gradients, skipped = _padded(dy), {}, {}
     for i, layer in reversed(list(enumerate(LAYERS))):
-        (weights, bias), y = _NAMES[i], activations[i + 1]
-        x, dy = activations[i].reshape(-1, layer.inputs), dy.reshape(y.shape)
-        if i + 1 in skipped:
-            dy += skipped[i + 1].reshape(y.shape)
-        dx, gradients[weights], gradients[bias] = kernels.convolve_backward(
-            x, len(x) // n_crops, parameters[weights], y, dy, layer.floor
+        (weights, bias), w = _NAMES[i], parameters[_NAMES[i][0]]
+        gradients[weights], gradients[bias] = kernels.weight_gradients(
+            inputs[i], layer.inputs, len(w), dy
         )
         if layer.skip is not None:
             skipped[layer.skip] = dy
-        dy = dx
+        if i:  # the input's gradient is a convolution too, with the taps reversed
+            back = w.reshape(layer.taps, layer.inputs, -1)[::-1].transpose(0, 2, 1)
+            back = np.ascontiguousarray(back).reshape(-1, layer.inputs)
+            no_bias = np.zeros(layer.inputs, dtype=np.float32)
+            dy = kernels.convolve(
+                dy, layer.outputs, back, no_bias, skipped.get(i, dy[:0]), _NO_FLOOR
+            )
+            dy *= inputs[i] > 0
     return loss, gradients
 
 
@@ -106,8 +119,9 @@ def classify(parameters: Parameters, x: NDArray[np.float64], origin: int) -> tup
     """
     lead_in = origin % (BLOCK * FRAME)
     first, stop = lead_in // FRAME, -(-(lead_in + len(x)) // FRAME)
-    features = haar_features(x, lead_in, stop + -stop % BLOCK)
-    return forward(parameters, features)[-1][first:stop], (FRAME - 1) / 2 - lead_in % FRAME
+    features = haar_features(x, lead_in, max(stop + -stop % BLOCK, kernels.ROWS * BLOCK))
+    logits = forward(parameters, features[None])[0][0, first:stop, : len(STATES)]
+    return np.ascontiguousarray(logits), (FRAME - 1) / 2 - lead_in % FRAME
 
 
 def weights_of(parameters: Parameters) -> Parameters:
