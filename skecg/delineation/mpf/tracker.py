@@ -1,0 +1,217 @@
+"""Take a lead's beats one at a time, and search each non-QRS interval for its T and P waves."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import median_low
+from typing import NamedTuple
+
+import numpy as np
+
+from skecg.delineation.mpf import windows
+from skecg.delineation.mpf.complexes import Complex, Templates
+from skecg.delineation.mpf.model import Floats
+from skecg.delineation.mpf.settings import Settings
+from skecg.delineation.mpf.waves import Wave, WaveTracker
+from skecg.fiducials import POINTS, Points
+from skecg.preprocessing import WORKING_FS, Lead
+
+CONFIDENCES = ("p_confidence", "t_confidence")
+WARM_UP = 5  # beats
+
+# In samples at 250 Hz.
+LONGEST_RR = 600  # the two ends of a longer pause are searched apart
+_AFTER_QRS, _BEFORE_QRS = 2, 1  # left out beside each complex
+_USUAL_QRS = 26
+_T_ROOM, _P_ROOM = 280, 150  # the most that is read on a side without a neighbour
+_LEAST_ST, _P_DELAYS = 12, (11, 95)
+_IRREGULAR = 0.04  # median change of RR, as a fraction
+
+
+class Beat(NamedTuple):
+    """One row of the table, with the waveforms that it was read from."""
+
+    p: Wave
+    qrs: Complex
+    t: Wave
+
+
+class Tracker:
+    """The state that one beat hands to the next. Its size does not grow."""
+
+    def __init__(self, settings: Settings, seed: int) -> None:
+        rng = np.random.default_rng(seed)
+        self._settings, self._templates = settings, Templates()
+        self._p = WaveTracker(settings.p, settings, rng)
+        self._t = WaveTracker(settings.t, settings, rng)
+        self._rr = 0.8 * WORKING_FS
+        self._recent: deque[float] = deque(maxlen=2)
+        self._jumps: deque[float] = deque(maxlen=7)
+        self._last_p: tuple[int, Floats] | None = None
+        self._pending: tuple[Wave, Complex] | None = None
+
+    @property
+    def pending(self) -> float | None:
+        """The R peak of the beat that waits for its T wave."""
+        return None if self._pending is None else self._pending[1].r
+
+    def warm_up(self, lead: Lead, r_peaks: Sequence[int]) -> None:
+        """Hear the first beats once beforehand, so that they are delineated as well as the rest."""
+        r_peaks = r_peaks[:WARM_UP]
+        if len(r_peaks) > 1:
+            self._rr = min(median_low(b - a for a, b in pairwise(r_peaks)), LONGEST_RR)
+        complexes = [self._measure(lead, r) for r in r_peaks]
+        for before, after in pairwise(complexes):
+            self._search(lead, before, after)
+        self._recent.clear()
+        self._p.rewind()
+        self._t.rewind()
+
+    def add(self, lead: Lead, r: int) -> list[Beat]:
+        """Take the next QRS, and return the beat before it, if one was waiting."""
+        qrs = self._measure(lead, r)
+        if self._pending is None:
+            self._pending = (self._search_before(lead, qrs, 0), qrs)
+            return []
+        t, p = self._search(lead, self._pending[1], qrs)
+        finished, self._pending = Beat(*self._pending, t), (p, qrs)
+        return [finished]
+
+    def finish(self, lead: Lead) -> list[Beat]:
+        """Return the waiting beat, if any, without a QRS after it."""
+        if self._pending is None:
+            return []
+        (p, qrs), self._pending = self._pending, None
+        return [Beat(p, qrs, self._search_after(lead, qrs, len(lead.signal)))]
+
+    def slide(self, samples: int) -> None:
+        """Count positions in a lead that begins that much later."""
+        if self._pending is not None:
+            p, qrs = self._pending
+            p = Wave(p.confidence, p.on - samples, p.peak - samples, p.off - samples)
+            self._pending = (p, Complex(*(point - samples for point in qrs)))
+
+    def _measure(self, lead: Lead, r: int) -> Complex:
+        settings = self._settings
+        return self._templates.measure(lead.signal, r, settings.qrs_levels, settings.qrs_shifts)
+
+    def _search(self, lead: Lead, before: Complex, after: Complex) -> tuple[Wave, Wave]:
+        """Return the T and P waves between two complexes."""
+        start, stop = round(before.off) + _AFTER_QRS, round(after.on) - _BEFORE_QRS
+        rr = after.r - before.r
+        if stop - start < _LEAST_ST:
+            return Wave(), Wave()
+        if rr > LONGEST_RR or lead.hidden[start:stop].any():
+            return self._search_after(lead, before, stop), self._search_before(lead, after, start)
+        self._rr += 0.3 * (rr - self._rr)
+        if len(self._recent) == 2:  # the nearer of two, so that bigeminy counts as regular
+            self._jumps.append(min(abs(rr - old) for old in self._recent) / rr)
+        self._recent.append(rr)
+
+        y, level = windows.remove_median(lead.signal[start:stop])
+        border = start + round(self._settings.split * len(y))
+        without_p = y.copy()
+        if self._last_p is not None:  # or at fast rates the T waveform would take it in
+            delay, shape = self._last_p
+            windows.subtract(without_p, shape, round(after.on) + delay - start, shape[0], shape[-1])
+        t = self._find_t(without_p, start, border, before)
+        if t.found:
+            shape = t.fit[: round(min(t.off, stop)) - t.start + 1]
+            windows.subtract(y, shape, t.start - start, shape[-1], shape[-1])
+            border = max(border, min(round(t.off) + 4, stop - 30))
+        p = self._find_p(y, start, border, after)
+        if t.off > p.on:  # they run into each other
+            seam = min(max(p.on, t.peak + 1), p.peak)
+            t, p = t._replace(off=seam), p._replace(on=seam)
+        limits = (before.off, after.on)
+        return _place(t, level, *limits), _place(p, level, *limits)
+
+    def _search_after(self, lead: Lead, qrs: Complex, stop: int) -> Wave:
+        """Return the T wave of a beat that an end, a gap or a pause follows."""
+        start = round(qrs.off) + _AFTER_QRS
+        stop = min(stop, start + _T_ROOM)
+        hidden = np.flatnonzero(lead.hidden[start:stop])
+        stop = start + int(hidden[0]) if len(hidden) else stop
+        if stop < max(qrs.on + self._t.expected_delay(self._rr) + 8, start + _LEAST_ST):
+            return Wave()
+        y, level = windows.remove_median(lead.signal[start:stop])
+        t = self._find_t(y, start, start + round(self._settings.split * self._usual_room()), qrs)
+        return _place(t if t.off < stop - 3 else t._replace(off=math.nan), level, qrs.off, stop)
+
+    def _search_before(self, lead: Lead, qrs: Complex, start: int) -> Wave:
+        """Return the P wave of a beat that follows the start, a gap or a pause."""
+        stop = max(round(qrs.on) - _BEFORE_QRS, 0)
+        start = max(start, stop - _P_ROOM)
+        hidden = np.flatnonzero(lead.hidden[start:stop])
+        start += int(hidden[-1]) + 1 if len(hidden) else 0
+        if start > min(qrs.on - self._p.expected_delay(self._rr) - 5, stop - _LEAST_ST):
+            return Wave()
+        y, level = windows.remove_median(lead.signal[start:stop])
+        p = self._find_p(
+            y, start, stop - round((1 - self._settings.split) * self._usual_room()), qrs
+        )
+        return _place(p if p.on > start + 1 else p._replace(on=math.nan), level, start, qrs.on)
+
+    def _usual_room(self) -> float:
+        return self._rr - _USUAL_QRS
+
+    def _find_t(self, y: Floats, start: int, border: int, qrs: Complex) -> Wave:
+        anchor = round(qrs.on)
+        last = min(border, anchor + round(1.9 * self._t.usual_delay(self._rr)))
+        return self._t.step(y, start, start + _LEAST_ST, last, anchor, self._rr, False)
+
+    def _find_p(self, y: Floats, start: int, border: int, qrs: Complex) -> Wave:
+        anchor, (nearest, farthest) = round(qrs.on), _P_DELAYS
+        doubt = len(self._jumps) > 0 and median_low(self._jumps) > _IRREGULAR
+        first = max(border, anchor - farthest)
+        p = self._p.step(y, start, first, anchor - nearest, anchor, self._rr, doubt)
+        self._last_p = None
+        if p.found:
+            on, off = max(round(p.on), p.start), round(min(p.off, qrs.on))
+            self._last_p = (on - anchor, p.fit[on - p.start : off - p.start + 1])
+        return p
+
+
+def _place(wave: Wave, level: float, low: float, high: float) -> Wave:
+    """Put a wave back on its interval's median, and keep it inside. NaN stays NaN."""
+    on, off = low if wave.on < low else wave.on, high if wave.off > high else wave.off
+    return Wave(wave.confidence, on, wave.peak, off, wave.start, wave.fit + level, *wave[6:])
+
+
+def track(settings: Settings, lead: Lead, r_peaks: Sequence[int]) -> list[Beat]:
+    """Delineate the given beats of a whole lead."""
+    tracker = Tracker(settings, lead.seed)
+    tracker.warm_up(lead, r_peaks)
+    return [beat for r in r_peaks for beat in tracker.add(lead, r)] + tracker.finish(lead)
+
+
+def to_points(beats: Sequence[Beat]) -> Points:
+    """Return the table's columns."""
+    rows = [(*p[1:4], *qrs, *t[1:4], p.confidence, t.confidence) for p, qrs, t in beats]
+    names = (*POINTS, *CONFIDENCES)
+    columns = np.array(rows, dtype=float).reshape(-1, len(names)).T.copy()
+    return dict(zip(names, columns, strict=True))
+
+
+def reconstruct(lead: Lead, beats: Sequence[Beat]) -> Floats:
+    """Return the lead with the samples between its complexes replaced by the fitted model."""
+    x = lead.signal.copy()
+    for before, after in pairwise([None, *beats, None]):
+        t, p = before.t if before else Wave(), after.p if after else Wave()
+        fitted = [wave for wave in (t, p) if len(wave.fit)]
+        if not fitted:
+            continue
+        start = max(round(before.qrs.off) if before else 0, fitted[0].start, 0)
+        stop = min(round(after.qrs.on) if after else len(x), fitted[-1].start + len(fitted[-1].fit))
+        times = np.arange(start, min(stop, len(x)))
+        curves = [wave.fit.take(times - wave.start, mode="clip") for wave in fitted]
+        # Fade from one window's fit to the other's, where neither has its wave.
+        end = t.start + len(t.fit)
+        low = max(t.off if t.off > p.start else p.start, start) if p.start < end else end
+        high = min(p.on if p.on < end else end, stop) if p.start < end else p.start
+        share = np.clip((times - low) / max(high - low, 1), 0, 1)
+        x[times] = curves[0] + share * (curves[-1] - curves[0])
+    return x
