@@ -59,7 +59,7 @@ def _is_abrupt(x: Signal, start: int, stop: int, reach: int) -> bool:
                 resolution = min(resolution, abs(x[i] - x[i - 1]))
     gentle = min(max(0.012 * (high - low), 3.5 * resolution), 0.1 * (high - low))
     before, after = x[max(start - 1, 0)], x[min(stop, len(x) - 1)]
-    return not (abs(before - x[start]) <= gentle and abs(after - x[start]) <= gentle)
+    return abs(before - x[start]) > gentle or abs(after - x[start]) > gentle
 
 
 @njit(cache=True, nogil=True)

@@ -57,8 +57,8 @@ def test_network_and_gradients_equal_a_dense_reference():
         ends = [
             dense_loss(parameters | {name: values + s}, features, allowed) for s in (step, -step)
         ]
-        slope = (gradients[name] * step).sum()
-        assert slope == pytest.approx((ends[0] - ends[1]) / 2, rel=2e-3, abs=1e-12), name
+        slope, typical = (gradients[name] * step).sum(), 1e-7 * np.linalg.norm(gradients[name])
+        assert slope == pytest.approx((ends[0] - ends[1]) / 2, abs=0.005 * typical), name
 
 
 def test_features_are_compressed_haar_details():

@@ -115,11 +115,11 @@ class CropSampler:
         mix[rng.integers(len(leads))] = 1
         x, p, t = (mix @ leads.reshape(len(leads), -1)).reshape(3, -1)
         draw = rng.random()
-        if no_p or draw < 0.015:
+        if no_p or draw < 0.04:
             x = x - p
             allowed[_within(allowed, _P | 1 << PQ)] = 1 << TP
         elif draw < 0.4:
-            x = x + p * (np.exp(rng.normal(0, 0.4)) * (-1 if draw < 0.07 else 1) - 1)
+            x = x + p * (np.exp(rng.normal(0, 0.4)) * (-1 if draw < 0.09 else 1) - 1)
         if rng.random() < 0.35:
             x = x + t * (np.exp(rng.normal(0, 0.55)) * (-1 if rng.random() < 0.2 else 1) - 1)
         if rng.random() < 0.04:

@@ -20,7 +20,7 @@ PAD = 64  # at least the channels of the taps to one side
 ROWS = 6  # a tile of 6 by 16 sums fills twelve of AVX2's sixteen registers
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(cache=True, nogil=True, forceinline=True)
 def _accumulate(
     tile: Any, a: Floats, i: int, down: int, along: int, b: Floats, j: int, width: int, count: int
 ) -> Any:
@@ -86,7 +86,8 @@ def weight_gradients(x: Floats, inputs: int, size: int, dy: Floats) -> tuple[Flo
             for r in range(ROWS):
                 store(dw, (k + r) * outputs + j, tile[r])
         total = z
-        for row in dy:
+        for n in range(len(dy)):
+            row = dy[n]
             for t in range(length):
                 total = add(total, load(row, PAD + t * outputs + j))
         store(db, j, total)
