@@ -23,8 +23,9 @@ from skecg.io import read_recording
 from skecg.recording import Recording
 
 MAX_CPU_S = 1.0
+CHARACTERS = list('\n\r\t ,;|"\'#%-+.:eE0\0µ')
 TOKENS = [
-    *list('\n\r\t ,;|"\'#%-+.:eE0\0µ'), "nan", "inf", "1e999", "1e-320", "9" * 400, " " * 3000,
+    *CHARACTERS, "nan", "inf", "1e999", "1e-320", "9" * 400, " " * 3000,
     "," * 3000, "1" * 5000, "\ufeff", "time", "ecg", "fs=", "12:61:00", "2024-13-01 00:00:00",
 ]  # fmt: skip
 TITLES = ["Resting ECG", "# exported 2024-03-01", "Patient: 17", "Age{d}61", "", "Heart rate{d}72"]
