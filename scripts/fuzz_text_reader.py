@@ -23,7 +23,7 @@ from skecg.io import read_recording
 from skecg.recording import Recording
 
 MAX_CPU_S = 1.0
-CHARACTERS = list('\n\r\t ,;|"\'#%-+.:eE0\0µ')
+CHARACTERS = list("\n\r\t ,;|\"'#%-+.:eE0\0µ")
 TOKENS = [
     *CHARACTERS, "nan", "inf", "1e999", "1e-320", "9" * 400, " " * 3000,
     "," * 3000, "1" * 5000, "\ufeff", "time", "ecg", "fs=", "12:61:00", "2024-13-01 00:00:00",
@@ -40,7 +40,7 @@ def make_case(rng: random.Random) -> tuple[bytes, np.ndarray, float, bool]:
     signal = np.round(offset + scale * noise, digits)
     if rng.random() < 0.3:
         signal[rng.randrange(n_leads), rng.randrange(1, n_times - 1)] = np.nan
-    delimiter, decimal = rng.choice([",.", ",.", ";,", ";.", "\t.", "\t,", " .", "|."])
+    delimiter, decimal = list(rng.choice([",.", ",.", ";,", ";.", "\t.", "\t,", " .", "|."]))
     gap = rng.choice(["NaN", "NA"] + [""] * (n_leads > 1 and delimiter != " "))
     names = ["I", "ii", "V1", *(f"ecg{i}" for i in range(9))][:n_leads]
     columns = [[gap if np.isnan(v) else f"{v:.{digits}f}" for v in lead] for lead in signal]
