@@ -4,23 +4,34 @@ python scripts/rebuild_parameters.py [METHOD ...]
 """
 
 import argparse
+from collections.abc import Sequence
 
+from skecg import BaseDelineator, FiducialTable, Recording
 from skecg.datasets import load_ludb, load_qtdb
 from skecg.delineation.base import SHIPPED
 from skecg.delineation.methods import METHODS, method_class
+
+# The published methods have few parameters, and these of LUDB's twelve leads settle them.
+SPARE_LEADS = {(lead,) for lead in ("i", "iii", "avr", "avl", "avf", "v1", "v3", "v4", "v6")}
+
+
+def train(method: str, X: Sequence[Recording], y: Sequence[FiducialTable]) -> BaseDelineator:
+    """Fit one method on every lead given. The benchmarks train each fold this way too."""
+    used = [i for i, x in enumerate(X) if method == "hybrid" or x.leads not in SPARE_LEADS]
+    delineator = method_class(method)(lead="all", verbose=1)
+    delineator.fit([X[i] for i in used], [y[i] for i in used])
+    return delineator.set_params(lead=None, verbose=0)
 
 
 def main() -> None:
     """Fit each method on both databases and save it inside the package."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*", default=METHODS, help=", ".join(METHODS))
-    for method in parser.parse_args().methods:
-        # The published methods have few parameters, and three leads of LUDB settle them.
-        leads = "all" if method == "hybrid" else ["ii", "v2", "v5"]
-        qtdb, ludb = load_qtdb(), load_ludb(leads=leads)
-        delineator = method_class(method)(lead="all", verbose=1)
-        delineator.fit([*qtdb.data, *ludb.data], [*qtdb.target, *ludb.target])
-        delineator.set_params(lead=None, verbose=0).save(SHIPPED / f"{method}.npz")
+    methods = parser.parse_args().methods
+    qtdb, ludb = load_qtdb(), load_ludb(leads="all")
+    for method in methods:
+        delineator = train(method, [*qtdb.data, *ludb.data], [*qtdb.target, *ludb.target])
+        delineator.save(SHIPPED / f"{method}.npz")
 
 
 if __name__ == "__main__":
