@@ -211,6 +211,7 @@ def test_pipeline_with_pandas_output(Delineator):
     assert list(pipeline.get_feature_names_out()) == list(tables[0].columns)
 
 
+@pytest.mark.filterwarnings("ignore:.*boundar:skecg.SignalWarning")
 def test_frozen_in_a_classifier(Delineator):
     trained = quick(Delineator).fit(X[:1], Y[:1])
     learned = trained.parameters_

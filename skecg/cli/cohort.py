@@ -22,7 +22,7 @@ from skecg.cli import describe, report
 from skecg.cli.common import Choice, save_plot
 from skecg.delineation.base import BaseDelineator
 from skecg.exceptions import SignalWarning
-from skecg.io import atomic_path, find_recordings, write_table
+from skecg.io import atomic_path, find_recordings, open_recording, write_table
 
 SETTINGS = "skecg-run.json"
 FAILURES = "failed.log"
@@ -93,7 +93,7 @@ def _claim(out: Path, choice: Choice, folder: Path, extension: str) -> str:
         del hyperparameters[name]
     settings = {"method": type(delineator).__name__, "parameters": learned.hexdigest()}
     settings |= {"recordings": str(folder), "format": extension, **hyperparameters}
-    settings = json.loads(json.dumps(settings | {"fs": choice.fs}))
+    settings = json.loads(json.dumps(settings | {"fs": choice.fs, "channels": choice.channels}))
     out.mkdir(parents=True, exist_ok=True)
     if (out / SETTINGS).exists():
         before = json.loads((out / SETTINGS).read_text())
@@ -137,7 +137,8 @@ def _delineate_file(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SignalWarning)
         try:
-            table = _delineator(choice, fingerprint).transform([path])[0]
+            recording = open_recording(path, fs=choice.fs, channels=choice.channels)
+            table = _delineator(choice, fingerprint).transform([recording])[0]
             output.parent.mkdir(parents=True, exist_ok=True)
             if plot:
                 save_plot(table, output.with_suffix(".png"))

@@ -24,12 +24,13 @@ class Choice(NamedTuple):
     model: Path | None
     lead: int | str | None
     fs: float | None
+    channels: tuple[int | str, ...] | None
 
     @classmethod
     def from_args(cls, args: argparse.Namespace) -> Choice:
         """Read the shared arguments."""
         model = args.model and args.model.absolute()
-        return cls(args.method, model, args.lead, getattr(args, "fs", None))
+        return cls(args.method, model, args.lead, vars(args).get("fs"), vars(args).get("channels"))
 
     def build(self) -> BaseDelineator:
         """Return a fitted delineator of the caller's own."""

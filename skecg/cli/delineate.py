@@ -20,7 +20,7 @@ def run(args: argparse.Namespace) -> int:
         return cohort.run(args)
     if args.scheduler or args.format:
         raise ValueError("--scheduler and --format are for a folder. -o's extension is the format.")
-    recording = open_recording(args.record, fs=args.fs)
+    recording = open_recording(args.record, fs=args.fs, channels=args.channels)
     plot = args.plot and Path(args.plot if args.plot is not True else _beside(args))
     for path in filter(None, (args.output, plot)):
         check_writable(path)

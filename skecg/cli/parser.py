@@ -29,7 +29,13 @@ def _add_shared(parser: argparse.ArgumentParser, model_help: str) -> None:
     )
 
 
-def _add_fs(parser: argparse.ArgumentParser) -> None:
+def _add_file_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--channels",
+        type=lambda text: tuple(map(_lead, text.split(","))),
+        metavar="A,B",
+        help="the file's channels to read, by name or position (default: its ECG channels)",
+    )
     parser.add_argument("--fs", type=float, metavar="HZ", help="rate of files that state none")
 
 
@@ -67,7 +73,7 @@ def build_parser() -> argparse.ArgumentParser:
         "for a folder, the folder to fill or resume",
     )
     _add_shared(sub, "a saved delineator, instead of the shipped parameters")
-    _add_fs(sub)
+    _add_file_options(sub)
     sub.add_argument(
         "--plot",
         nargs="?",
@@ -106,7 +112,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="extension of the marks beside each file, such as q1c or beats.csv",
     )
     _add_shared(sub, "take the method and its hyperparameters from this saved delineator")
-    _add_fs(sub)
+    _add_file_options(sub)
     sub.add_argument("--fine-tune", action="store_true", help="start from the shipped hybrid")
     sub.add_argument("--steps", type=int, metavar="N", help="the hybrid's training steps")
     _add_data_home(sub)

@@ -65,5 +65,5 @@ def _annotated_files(
         if not paths:
             raise ValueError(f"{source} holds no recording, other than files ending in {suffix}.")
     for path in paths:
-        recording = open_recording(path, fs=args.fs)
+        recording = open_recording(path, fs=args.fs, channels=args.channels)
         yield recording, read_table(path.with_name(f"{recording.name}{suffix}"), recording)

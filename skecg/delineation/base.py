@@ -283,7 +283,7 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
 
     def _delineate_leads(self, leads: Sequence[Lead]) -> Points:
         """Return the screened beats of one stretch. Override it to combine leads sooner."""
-        return fuse_leads([beats.screen(self._delineate(lead), [lead]) for lead in leads])
+        return fuse_leads([beats.screen(self._delineate(lead), [lead]) for lead in leads], leads)
 
     def _find(
         self, recording: Recording, finder: Finder, n_jobs: int = 1, progress: bool = False

@@ -9,17 +9,18 @@ from numpy.typing import NDArray
 
 from skecg.delineation import beats
 from skecg.fiducials import WAVES, Points, pair_nearest
+from skecg.preprocessing import WORKING_FS, Lead
 
 
-def fuse_leads(results: Sequence[Points]) -> Points:
+def fuse_leads(results: Sequence[Points], leads: Sequence[Lead]) -> Points:
     """Keep the beats that half of the working leads saw, each point at their median.
 
     A wave counts if half of the leads that saw the beat have it. Other columns are medians too.
     """
-    results = [result for result in results if len(result["r_peak"])]
-    if len(results) <= 1:
+    pairs = [pair for pair in zip(results, leads, strict=True) if len(pair[0]["r_peak"])]
+    if len(pairs) <= 1:
         return beats.concatenate(results)
-    results.sort(key=lambda result: -result["quality"].mean())
+    results, leads = zip(*sorted(pairs, key=lambda pair: -pair[0]["quality"].mean()), strict=True)
     lead_times = [beats.anchors(result) for result in results]
     times = lead_times[0]
     for own in lead_times[1:]:
@@ -27,10 +28,7 @@ def fuse_leads(results: Sequence[Points]) -> Points:
     times = np.sort(times)
     rows = np.array([pair_nearest(times, own, beats.SAME_BEAT) for own in lead_times])
     seen = rows >= 0
-    # A lead that is off for a while has no beats there, and no vote.
-    working = np.array(
-        [beats.distance_to_nearest(times, own) < 20 * beats.SAME_BEAT for own in lead_times]
-    )
+    working = seen | [_is_working(*pair, times) for pair in zip(leads, lead_times, strict=True)]
     # The best lead breaks a tie, or each of two leads would add its false beats.
     tie_break = np.where(working[0], np.where(seen[0], 0.5, -0.5), 0.5)
     keep = 2 * seen.sum(axis=0) + tie_break > working.sum(axis=0)
@@ -48,6 +46,14 @@ def fuse_leads(results: Sequence[Points]) -> Points:
         for point in WAVES.get(peak[0], (peak,)):
             fused[point][2 * votes[peak] < seen.sum(axis=0)] = np.nan
     return beats.select(fused, keep & np.isfinite(beats.anchors(fused)))
+
+
+def _is_working(lead: Lead, own: NDArray[np.float64], times: NDArray[np.float64]) -> NDArray:
+    """Tell where a lead has a vote: not in or beside a gap, nor in a long run without beats."""
+    edges = np.concatenate([[0], own, [len(lead.signal)]])
+    around = np.rint(times[:, None] + np.arange(-25, 26)).astype(int)
+    in_gap = lead.hidden.take(around, mode="clip").any(axis=1)
+    return (np.diff(edges)[np.searchsorted(own, times)] < 3 * WORKING_FS) & ~in_gap
 
 
 def _median(stack: NDArray[np.float64], count: NDArray[np.intp]) -> NDArray[np.float64]:

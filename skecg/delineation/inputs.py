@@ -32,7 +32,7 @@ def as_sources(X: Any, fs: float | None) -> list[Source]:
         raise ValueError(f"X must be a sequence of recordings; got {type(X).__name__}.")
     if isinstance(X, np.ndarray) and X.ndim == 2 and X.shape[1] == 1 and X.dtype.kind in "OU":
         X = X[:, 0]  # a column of paths or recordings
-    if isinstance(X, np.ndarray) and X.ndim == 2 and 0 < X.shape[1] <= 16 and len(X) >= 100:
+    if isinstance(X, np.ndarray) and X.ndim == 2 and 0 < X.shape[1] <= 16 and len(X) >= 200:
         raise ValueError(
             f"X of shape {X.shape} would be {len(X)} recordings of {X.shape[1]} samples. For one "
             "recording with a column for each lead, pass [X.T]."

@@ -64,6 +64,7 @@ def test_train_on_own_marks_then_use_the_model(capsys):
         ("delineate a.csv", "--fs"),
         ("delineate b.edf", "b.edf: No such file"),
         ("delineate a.csv --fs 250 --lead V9", "choose one of I, II"),
+        ("delineate a.csv --fs 250 --channels I --lead II", "choose one of I, or"),
         ("delineate a.csv --fs 250 --method best", "choose from hybrid"),
         ("delineate a.csv --fs 250 --model a.csv", "not a delineator"),
         ("delineate a.csv --fs 250 -o no/beats.csv", "create it first"),

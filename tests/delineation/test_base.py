@@ -11,6 +11,7 @@ from skecg.datasets import make_ecg
 from skecg.delineation import beats, chunks, storage, training
 from skecg.delineation.fusion import fuse_leads
 from skecg.fiducials import POINTS
+from skecg.preprocessing import prepare_lead
 
 RECORDING, TRUTH = make_ecg(10, random_state=0)
 
@@ -53,7 +54,8 @@ def test_fusion_takes_medians_and_votes():
             rows([100, 300], t_peak=[160, 360], p_peak=[60, np.nan]),
             rows([102, 200, 302], t_peak=[170, 260, np.nan]),
             rows([110, 304], t_peak=[162, 370]),
-        ]
+        ],
+        [prepare_lead(RECORDING.signal[:500], 250)] * 3,
     )
     assert fused["r_peak"].tolist() == [102, 302]
     assert fused["t_peak"].tolist() == [162, 365]

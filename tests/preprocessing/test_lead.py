@@ -23,7 +23,9 @@ def test_high_pass_equals_scipy():
 @given(st.floats(100, 2000))
 def test_resampling_shifts_nothing(fs):
     t = np.arange(int(12 * fs)) / fs
-    lead = prepare_lead(np.exp(-0.5 * ((t - 11) / 0.02) ** 2) + 0.1 * np.sin(60 * (t - 11) + np.pi / 2), fs, start=7)
+    lead = prepare_lead(
+        np.exp(-0.5 * ((t - 11) / 0.02) ** 2) + 0.1 * np.sin(60 * (t - 11) + np.pi / 2), fs, start=7
+    )
     assert lead.step == pytest.approx(fs / 250, rel=0.002)
     top = np.maximum(lead.signal * lead.scale - 0.5, 0)
     centre = top @ np.arange(len(top)) / top.sum()
