@@ -44,7 +44,7 @@ class PhaseSpaceDetector(BaseDelineator):
     t_window_ms : (float, float) or "auto", default="auto"
         The least and the most time by which the T peak follows R at 60 beats a minute. At other
         rates the window stretches as QT does.
-    p_recurrence : float, default=0.45
+    p_recurrence : float, default=0.5
         How alike, up to 1, the P waves of nearby beats must be. 0 keeps them all.
     fs : float, optional
         Sampling rate in Hz of bare arrays, and of files that state none.
@@ -115,7 +115,7 @@ class PhaseSpaceDetector(BaseDelineator):
         p_window_ms: tuple[float, float] | str = "auto",
         qs_window_ms: float | str = "auto",
         t_window_ms: tuple[float, float] | str = "auto",
-        p_recurrence: float = 0.45,
+        p_recurrence: float = 0.5,
         fs: float | None = None,
         lead: int | str | None = None,
         n_jobs: int | None = None,

@@ -121,7 +121,13 @@ def resting_levels(y: Signal, onsets: Indices) -> Signal:
 
 @njit(cache=True, nogil=True)
 def wave_tips(
-    u: Signal, v: Signal, r_points: NDArray, spans: NDArray, rest: NDArray, flank: int, spread: float
+    u: Signal,
+    v: Signal,
+    r_points: NDArray,
+    spans: NDArray,
+    rest: NDArray,
+    flank: int,
+    spread: float,
 ) -> tuple[Signal, Signal]:
     """Return the tip of each beat's P or T loop, and how far it stands out.
 
@@ -159,7 +165,8 @@ def wave_tips(
                 continue
             sign = 1.0 if left > 0 else -1.0
             before, after = _drop(distance, i, -1, flank, sign), _drop(distance, i, 1, flank, sign)
-            height = math.sqrt(before * after)
+            # A ripple beside another wave has one long flank, which must not make it tall.
+            height = min(math.sqrt(before * after), 2.5 * min(before, after))
             level = rest[k, 0] + (rest[k, 1] - rest[k, 0]) * i / (stop - start)
             away = sign * (distance[i] - math.sqrt((level - ru) ** 2 + (level - rv) ** 2))
             score = max(height + 0.4 * min(away, 3 * height), 0.1 * height)

@@ -16,7 +16,7 @@ from skecg.preprocessing import WORKING_FS, Lead
 from skecg.preprocessing.filters import Signal
 from skecg.preprocessing.qrs import dominant_deflection
 
-_LOWEST_WAVE = 0.004  # of the QRS
+_LOWEST_WAVE = 0.012  # of the QRS
 
 
 class _Wave(NamedTuple):

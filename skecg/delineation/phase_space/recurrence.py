@@ -8,42 +8,29 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from skecg.delineation.phase_space.kernels import moving_mean
 from skecg.preprocessing.faults import Mask
 from skecg.preprocessing.filters import Signal, ranked
 
 _NEIGHBOURS = 4  # beats to either side
 _JITTER = 2  # samples
-_LONGEST = 100
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _shape(x: Signal, first: int, out: Signal) -> float:
-    """Copy a smoothed stretch without its linear trend, and return its energy."""
-    n, mean, slope = len(out), 0.0, 0.0
+def _correlation(a: Signal, b: Signal) -> float:
+    """Return the correlation of two stretches once each has lost its linear trend."""
+    n = len(a)
+    sum_a = sum_b = tilt_a = tilt_b = aa = bb = ab = 0.0
     for i in range(n):
-        t = first + i
-        out[i] = x[t - 2] + x[t - 1] + x[t] + x[t + 1] + x[t + 2]
-        mean += out[i] / n
-        slope += out[i] * (i - (n - 1) / 2) * 12 / (n * (n * n - 1))
-    energy = 1e-12
-    for i in range(n):
-        out[i] -= mean + slope * (i - (n - 1) / 2)
-        energy += out[i] * out[i]
-    return energy
-
-
-@njit(cache=True, nogil=True)
-def _correlation(x: Signal, first: int, wave: Signal, energy: float, scratch: Signal) -> float:
-    """Return a wave's best correlation with the signal near a place, or NaN beyond its ends."""
-    if first < 2 + _JITTER or first + len(wave) + 2 + _JITTER > len(x):
-        return np.nan
-    best = -1.0
-    for lag in range(-_JITTER, _JITTER + 1, _JITTER):
-        norm, product = math.sqrt(energy * _shape(x, first + lag, scratch)), 0.0
-        for i in range(len(wave)):
-            product += wave[i] * scratch[i]
-        best = max(best, product / norm)
-    return best
+        ramp = i - (n - 1) / 2
+        sum_a, sum_b = sum_a + a[i], sum_b + b[i]
+        tilt_a, tilt_b = tilt_a + ramp * a[i], tilt_b + ramp * b[i]
+        aa, bb, ab = aa + a[i] * a[i], bb + b[i] * b[i], ab + a[i] * b[i]
+    ramps = n * (n * n - 1) / 12
+    aa -= sum_a * sum_a / n + tilt_a * tilt_a / ramps
+    bb -= sum_b * sum_b / n + tilt_b * tilt_b / ramps
+    ab -= sum_a * sum_b / n + tilt_a * tilt_b / ramps
+    return ab / math.sqrt(max(aa, 1e-12) * max(bb, 1e-12))
 
 
 @njit(cache=True, nogil=True)
@@ -53,35 +40,41 @@ def recurring_waves(
     """Tell which waves are like what lies at the same time before the neighbouring beats.
 
     The median wave of nine beats must have a mean correlation of ``least`` with its neighbours,
-    and the wave itself half of that. Premature beats, which seldom have the usual P wave, are no
-    witnesses. A wave with no neighbour to judge it is kept.
+    and the wave itself half of that. More is asked where most RR intervals jump by over 8%, as in
+    fibrillation. Premature beats, which seldom have the usual P wave, are no witnesses. A wave
+    with no neighbour to judge it is kept.
     """
     count, size = len(beats), 2 * _NEIGHBOURS + 1
     witness = np.ones(count, dtype=np.bool_)
     for k in range(1, count - 1):
         witness[k] = beats[k] - beats[k - 1] > 0.7 * (beats[k + 1] - beats[k])
     likeness = np.full(count, np.nan)
-    wave, scratch = np.empty(_LONGEST), np.empty(_LONGEST)
+    smooth = moving_mean(x, 2)
     for k in range(count):
-        if not (offsets[k] - onsets[k] >= 3 and 2 <= onsets[k] and offsets[k] + 2 <= len(x)):
+        if not (offsets[k] - onsets[k] >= 3 and onsets[k] >= 0 and offsets[k] <= len(x)):
             continue
-        first, n = int(onsets[k]), min(int(offsets[k] - onsets[k]), _LONGEST)
-        energy, total, seen = _shape(x, first, wave[:n]), 0.0, 0
+        wave, total, seen = smooth[int(onsets[k]) : int(offsets[k])], 0.0, 0
         nearest = max(min(k - _NEIGHBOURS, count - size), 0)
         for j in range(nearest, min(nearest + size, count)):
-            if j != k and witness[j]:
-                r = _correlation(x, first + beats[j] - beats[k], wave[:n], energy, scratch[:n])
-                if np.isfinite(r):
-                    total, seen = total + r, seen + 1
+            first = int(onsets[k]) + beats[j] - beats[k]
+            if j != k and witness[j] and _JITTER <= first <= len(x) - len(wave) - _JITTER:
+                best = -1.0
+                for start in (first - _JITTER, first, first + _JITTER):
+                    best = max(best, _correlation(wave, smooth[start : start + len(wave)]))
+                total, seen = total + best, seen + 1
         if seen:
             likeness[k] = max(total / seen, 0.0)
 
-    keep = np.ones(count, dtype=np.bool_)
+    keep, scratch = np.ones(count, dtype=np.bool_), np.empty(size)
     for k in range(count):
-        nearest, seen = max(min(k - _NEIGHBOURS, count - size), 0), 0
+        nearest, seen, jumps = max(min(k - _NEIGHBOURS, count - size), 0), 0, 0
         for j in range(nearest, min(nearest + size, count)):
+            if 0 < j < count - 1:
+                span = beats[j + 1] - beats[j - 1]
+                jumps += abs(span - 2 * (beats[j] - beats[j - 1])) > 0.04 * span
             if witness[j] and np.isfinite(likeness[j]):
                 scratch[seen], seen = likeness[j], seen + 1
-        if likeness[k] < least / 2 or (seen and ranked(scratch[:seen], seen // 2) < least):
+        needed = least**0.6 if jumps > _NEIGHBOURS else least
+        if likeness[k] < least / 2 or (seen and ranked(scratch[:seen], seen // 2) < needed):
             keep[k] = False
     return keep

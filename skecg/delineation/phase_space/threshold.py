@@ -13,17 +13,19 @@ from skecg.preprocessing.filters import Signal, ranked
 Indices = NDArray[np.int64]
 
 # In samples at 250 Hz.
-_REFRACTORY = 48
+_REFRACTORY = 40
 _P_REACH, _T_REACH = 75, 100
 
 
 @njit(cache=True, nogil=True)
 def candidates(curve: Signal, hidden: Mask) -> tuple[Indices, Signal]:
-    """Return the peaks that nothing within 190 ms exceeds, and their heights over the local level.
+    """Return the peaks that nothing within 160 ms exceeds, and their relative heights.
 
-    The level is the median, over 18 s, of the highest point in each 2 s.
+    A height of 1 is the median, over 18 s, of the highest point in each 2 s. 0 is that of the
+    lowest point, which steady noise lifts.
     """
-    levels = faults.running_level(faults.block_extremes(curve, WORKING_FS, hidden)[1], False)
+    lows, highs = faults.block_extremes(curve, WORKING_FS, hidden)
+    floors, levels = faults.running_level(lows, False), faults.running_level(highs, False)
     n, count = len(curve), 0
     peaks, heights = np.empty(n // _REFRACTORY + 1, np.int64), np.empty(n // _REFRACTORY + 1)
     i = 0
@@ -32,9 +34,10 @@ def candidates(curve: Signal, hidden: Mask) -> tuple[Indices, Signal]:
         while j < stop and curve[j] <= curve[i]:
             j += 1
         if j == stop:
-            level = levels[i * len(levels) // n]
-            if curve[i] > 0 and curve[max(i - _REFRACTORY, 0) : i + 1].max() == curve[i]:
-                peaks[count], heights[count] = i, curve[i] / level if level > 0 else 1.0
+            block = i * len(levels) // n
+            floor, span = floors[block], levels[block] - floors[block]
+            if curve[i] > 1e-9 and curve[max(i - _REFRACTORY, 0) : i + 1].max() == curve[i]:
+                peaks[count], heights[count] = i, (curve[i] - floor) / span if span > 0 else 1.0
                 count += 1
         i = j
     return peaks[:count], heights[:count]
@@ -75,7 +78,9 @@ def select_beats(peaks: Indices, heights: Signal, threshold: float) -> Mask:
     keep = heights >= threshold
     for k in range(len(peaks)):
         for j in range(max(k - 2, 0), min(k + 3, len(peaks))):
-            if -_P_REACH < peaks[k] - peaks[j] < _T_REACH and heights[k] < 0.5 * min(heights[j], 1.3):
+            if -_P_REACH < peaks[k] - peaks[j] < _T_REACH and heights[k] < 0.5 * min(
+                heights[j], 1.3
+            ):
                 keep[k] = False
 
     rows = np.flatnonzero(keep)

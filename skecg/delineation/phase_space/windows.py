@@ -47,13 +47,14 @@ def learn_threshold(examples: Sequence[Example], portraits: Sequence[Portrait]) 
             kept = select_beats(loops, sizes, threshold)
             missed = distance_to_nearest(marked, loops[kept].astype(float)) > SAME_BEAT
             errors[i] += missed.sum() + (kept & false).sum()
-    return float(np.median(THRESHOLDS[errors <= 1.1 * errors.min() + 1]))
+    slack = 0.001 * sum(len(example.points["r_peak"]) for example in examples)
+    return float(np.median(THRESHOLDS[errors <= errors.min() + slack]))
 
 
 def learn_windows(
     examples: Sequence[Example], portraits: Sequence[Portrait], threshold: float
 ) -> dict[str, Signal]:
-    """Return the nearest, usual and farthest time in ms from R of P, of T, and of the QRS's ends."""
+    """Return the nearest, usual and farthest ms from R of P, of T, and of the QRS's ends."""
     times: dict[str, list[Signal]] = {name: [np.empty(0)] for name in _UNMARKED}
     for example, portrait in zip(examples, portraits, strict=True):
         points, found = example.points, portrait.r_peaks(threshold)

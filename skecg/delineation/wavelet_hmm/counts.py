@@ -9,7 +9,17 @@ from skecg.delineation.beats import SAME_BEAT, distance_to_nearest
 from skecg.delineation.storage import Parameters
 from skecg.delineation.training import Example
 from skecg.delineation.wavelet_hmm import kernels
-from skecg.delineation.wavelet_hmm.kernels import ISO1, ISO3, ISO4, N_STATES, P1, Q1, T1, T2, Indices
+from skecg.delineation.wavelet_hmm.kernels import (
+    ISO1,
+    ISO3,
+    ISO4,
+    N_STATES,
+    P1,
+    Q1,
+    T1,
+    T2,
+    Indices,
+)
 from skecg.delineation.wavelet_hmm.model import MAX_LEVEL, N_BINS
 from skecg.delineation.wavelet_hmm.observations import Beats, detect_beats
 from skecg.preprocessing.faults import runs
@@ -70,7 +80,9 @@ def count(examples: list[Example], wavelet: str, threshold: float) -> Parameters
             # and the back transitions.
             states = np.where(wave == UNKNOWN, parts, wave + (details[i] <= 0))
             times = counts["after_qrs"], counts["before_qrs"]
-            kernels.count_states(beats.observations(i + 1), states, counts["coefficients"][i], *times)
+            kernels.count_states(
+                beats.observations(i + 1), states, counts["coefficients"][i], *times
+            )
             steps = np.bincount((states[:-1] * N_STATES + states[1:])[known], minlength=N_STATES**2)
             counts["transitions"][i] += steps.reshape(N_STATES, N_STATES)
     return counts

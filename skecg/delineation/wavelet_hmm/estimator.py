@@ -169,7 +169,9 @@ class WaveletHMMSegmenter(BaseDelineator):
         sources = inputs.as_sources(X, self.fs)
         tables = inputs.as_annotations(y, None, len(sources))
         if tables is None:
-            raise ValueError("partial_fit learns from annotations: give one table a recording as y.")
+            raise ValueError(
+                "partial_fit learns from annotations: give one table a recording as y."
+            )
         old = getattr(self, "parameters_", None)
         if old is None:
             self._seed = self._draw_seed()
@@ -247,7 +249,10 @@ class WaveletHMMSegmenter(BaseDelineator):
     def _chosen_levels(self) -> tuple[int, ...]:
         given = np.asarray(self.levels)
         levels = np.arange(1, given + 1) if given.ndim == 0 else given
-        if levels.dtype.kind not in "iu" or not 1 <= levels.min() <= levels.max() <= model.MAX_LEVEL:
+        if (
+            levels.dtype.kind not in "iu"
+            or not 1 <= levels.min() <= levels.max() <= model.MAX_LEVEL
+        ):
             raise ValueError(
                 f"levels must be whole numbers from 1 to {model.MAX_LEVEL}; got {self.levels!r}."
             )
@@ -256,7 +261,9 @@ class WaveletHMMSegmenter(BaseDelineator):
     def _configure(self, parameters: Parameters) -> None:
         self._check_same_wavelet(parameters)
         levels = self._chosen_levels()
-        self._p_limits = np.multiply(check_span("p_duration_ms", self.p_duration_ms), WORKING_FS / 1000)
+        self._p_limits = np.multiply(
+            check_span("p_duration_ms", self.p_duration_ms), WORKING_FS / 1000
+        )
         rows = np.subtract(levels, 1)
         histograms = parameters["coefficients"][rows].astype(float)
         histograms += histograms[:, ::-1, model.MIRROR]
@@ -272,7 +279,9 @@ class WaveletHMMSegmenter(BaseDelineator):
         else:
             self.bandwidth_ = np.full((len(levels), N_STATES), float(self.bandwidth))
         self.densities_ = np.array(list(map(model.kernel_densities, histograms, self.bandwidth_)))
-        self.transitions_ = np.array(list(map(model.transition_matrix, parameters["transitions"][rows])))
+        self.transitions_ = np.array(
+            list(map(model.transition_matrix, parameters["transitions"][rows]))
+        )
         after, before = (
             self.timing_weight * model.timing_table(parameters[name])
             for name in ("after_qrs", "before_qrs")
@@ -281,7 +290,9 @@ class WaveletHMMSegmenter(BaseDelineator):
             level: model.LevelHMM(
                 moves, model.emission_table(densities), after, before, model.EVIDENCE[level - 1]
             )
-            for level, moves, densities in zip(levels, self.transitions_, self.densities_, strict=True)
+            for level, moves, densities in zip(
+                levels, self.transitions_, self.densities_, strict=True
+            )
         }
 
     def _segment(self, lead: Lead, levels: Sequence[int]) -> tuple[Indices, Indices, Floats]:
@@ -321,7 +332,9 @@ def _with_peaks(lead: Lead, r_peaks: Indices, waves: Floats, lowest: float) -> P
     for name, boundary in zip(("q_peak", "s_peak"), qrs, strict=True):
         points[name] = kernels.side_peaks(lead.signal, r_peaks, boundary)
     for name, (on, off), half in (("p", p, 2), ("t", t, 3)):
-        peaks, heights = kernels.wave_peaks(moving_mean(moving_mean(lead.signal, half), half), on, off)
+        peaks, heights = kernels.wave_peaks(
+            moving_mean(moving_mean(lead.signal, half), half), on, off
+        )
         peaks[heights < lowest] = np.nan
         points |= {f"{name}_on": on, f"{name}_peak": peaks, f"{name}_off": off}
     return points

@@ -11,7 +11,7 @@ from skecg.delineation.wavelet_hmm.kernels import Floats, Indices
 from skecg.preprocessing import WORKING_FS, Lead
 from skecg.preprocessing.qrs import dominant_deflection
 
-QRS_LEVEL = 3  # with the level below it, about 15 to 60 Hz
+QRS_LEVEL = 3  # the QRS is sought in this level and the one below it
 
 # In samples at 250 Hz.
 _USUAL_RR = 220
@@ -23,7 +23,9 @@ def detect_beats(lead: Lead, details: Floats, threshold: float) -> Indices:
     """Return the R peaks: where the coefficients pass the threshold, or as the user gave them."""
     if lead.r_peaks is not None:
         return lead.r_peaks
-    magnitude = np.abs(details[QRS_LEVEL - 2]) + np.abs(details[QRS_LEVEL - 1])
+    d = details[QRS_LEVEL - 2] + details[QRS_LEVEL - 1]
+    # A tall T wave's coefficients are large too, but change slowly.
+    magnitude = np.abs(d - moving_mean(d, 8))
     peaks, heights = candidates(moving_mean(magnitude, 10), lead.hidden)
     beats = dominant_deflection(lead.signal, peaks[select_beats(peaks, heights, threshold)])
     return beats[(beats > 0) & (beats < len(magnitude) - 1)]  # else the peak itself was cut off

@@ -1,0 +1,68 @@
+"""PhaseSpaceDetector on QTDB, out of fold, beside its paper.
+
+python -m benchmarks.phase_space
+"""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from sklearn.model_selection import GroupKFold
+
+from skecg import FiducialTable, PhaseSpaceDetector
+from skecg.datasets import load_qtdb
+from skecg.metrics import delineation_report
+
+DOCS = Path(__file__).parent.parent / "docs"
+PAPER = {"p_peak": (99.06, 94.87), "r_peak": (99.75, 99.75), "t_peak": (99.66, 99.66)}
+
+
+def main() -> None:
+    """Write the tables and the picture of the method's page."""
+    qtdb, whole = load_qtdb(), load_qtdb(annotator="atr", margin=None, leads=0)
+    truth: list[FiducialTable] = []
+    leads: list[list[FiducialTable]] = [[], []]
+    beats: dict[str, FiducialTable] = {}
+    for train, test in GroupKFold(5).split(qtdb.data, groups=qtdb.groups):
+        truth += [qtdb.target[i] for i in test]
+        for lead, found in enumerate(leads):
+            detector = PhaseSpaceDetector(lead=lead)
+            detector.fit([qtdb.data[i] for i in train], [qtdb.target[i] for i in train])
+            found += detector.transform([qtdb.data[i] for i in test])
+            if lead == 0:
+                names = [qtdb.records[i] for i in test if qtdb.records[i] in whole.records]
+                X = [whole.data[whole.records.index(name)] for name in names]
+                beats |= dict(zip(names, detector.transform(X), strict=True))
+
+    rates = ["se", "ppv"]
+    reports = {
+        "Paper": pd.DataFrame.from_dict(PAPER, orient="index", columns=rates),
+        "Nearer lead": delineation_report(truth, leads, nearer_lead=True),
+        "First lead": delineation_report(truth, leads[0]),
+    }
+    peaks = pd.DataFrame(
+        {
+            f"{name} {label} (%)": report.loc[list(PAPER), rate]
+            for name, report in reports.items()
+            for rate, label in zip(rates, ("Se", "PPV"), strict=True)
+        }
+    )
+    peaks["First lead MAE (ms)"] = reports["First lead"]["mae"].map("{:.1f}".format)
+    peaks = peaks.rename(index=lambda point: point[0].upper()).rename_axis("Peak")
+    peaks.to_csv(DOCS / "results" / "phase_space_peaks.csv", float_format="%.2f")
+
+    report = delineation_report(whole.target, [beats[name] for name in whole.records])
+    records = report.loc[["r_peak"], ["n", *rates]].set_axis(["Beats", "Se (%)", "PPV (%)"], axis=1)
+    records.insert(0, "Records", len(whole.records))
+    records.to_csv(DOCS / "results" / "phase_space_beats.csv", float_format="%.2f", index=False)
+    print(peaks.round(2).to_string(), records.round(2).to_string(), sep="\n\n")
+
+    record = qtdb.data[qtdb.records.index("sel16272")]
+    figure, axes = plt.subplots(1, 2, figsize=(9, 4.4), layout="constrained")
+    for ax, delay in zip(axes, (4, 16), strict=True):
+        PhaseSpaceDetector(delay_ms=delay, lead=0).fit([record]).plot_portrait(record, ax=ax)
+    figure.savefig(DOCS / "images" / "phase_space_portrait.png", dpi=90)
+
+
+if __name__ == "__main__":
+    main()
