@@ -12,13 +12,13 @@ from skecg.preprocessing.lead import Lead
 Indices = NDArray[np.int64]
 
 # In samples at 250 Hz.
-_REFRACTORY = 50
+_REFRACTORY, _SHORTEST_CYCLE = 50, 30
 _P_REACH, _T_REACH = 80, 110  # how far from its QRS the steepest part of a P or T wave lies
 _BLOCK = 500  # holds a beat even at 30 a minute
 _HALF_QRS = 18
 
 # A Gaussian's derivative is the band-pass (7 to 32 Hz) and the differentiator in one.
-_SLOPE = np.arange(-6, 7) * np.exp(-0.5 * (np.arange(-6, 7) / 2.0) ** 2)
+_SLOPE: Signal = np.arange(-6.0, 7.0) * np.exp(-0.5 * (np.arange(-6, 7) / 2.0) ** 2)
 _WINDOW = np.hanning(33)[1:-1]
 
 
@@ -33,7 +33,8 @@ def detect_qrs(lead: Lead) -> Indices:
     Returns
     -------
     ndarray of int
-        Sorted indices of ``lead.signal``, at least 200 ms apart unless the user gave them.
+        Sorted indices of ``lead.signal``, at least 200 ms apart unless the user gave them or the
+        whole lead beats faster than that.
 
     Notes
     -----
@@ -46,14 +47,28 @@ def detect_qrs(lead: Lead) -> Indices:
     if lead.r_peaks is not None:
         return lead.r_peaks
     x = lead.signal
-    slope = np.convolve(np.pad(x, len(_SLOPE) // 2, "edge"), _SLOPE, "valid")
+    slope: Signal = np.convolve(np.pad(x, len(_SLOPE) // 2, "edge"), _SLOPE, "valid")
     # Removing most of the local mean slope weakens a tall T wave more than a wide QRS.
     slope -= 0.85 * _smooth(slope, _WINDOW)
     envelope = np.sqrt(_smooth(slope * slope, _WINDOW))
-    peaks = _isolated_peaks(envelope)
+    peaks = _isolated_peaks(envelope, _SHORTEST_CYCLE)
+    if _is_racing(envelope, peaks):
+        return np.unique(dominant_deflection(x, peaks))
+    peaks = _isolated_peaks(envelope, _REFRACTORY)
     beats = dominant_deflection(x, peaks[_are_beats(envelope, peaks)])
     beats = beats[(beats > 0) & (beats < len(x) - 1)]  # else the peak itself was cut off
     return beats[np.diff(beats, prepend=-_REFRACTORY) >= _REFRACTORY]
+
+
+def _is_racing(envelope: Signal, peaks: Indices) -> bool:
+    """Tell whether like peaks come evenly at over 300 a minute, as under a wrong sampling rate.
+
+    The refractory period would drop every other one, and leave a rate that looks plausible.
+    """
+    if len(peaks) < 8 or len(peaks) * _REFRACTORY < len(envelope):
+        return False
+    rr, heights = np.percentile([np.diff(peaks), envelope[peaks[1:]]], [10, 90], axis=1).T
+    return bool(rr[0] > 0.8 * rr[1] and heights[0] > 0.6 * heights[1])
 
 
 def _smooth(x: Signal, window: Signal) -> Signal:
@@ -62,14 +77,14 @@ def _smooth(x: Signal, window: Signal) -> Signal:
 
 
 @njit(cache=True, nogil=True)
-def _isolated_peaks(envelope: Signal) -> Indices:
-    """Return the local maxima that have no higher one within the refractory period."""
-    peaks = np.empty(len(envelope) // _REFRACTORY + 1, dtype=np.int64)
+def _isolated_peaks(envelope: Signal, apart: int) -> Indices:
+    """Return the local maxima that have no higher one less than ``apart`` away."""
+    peaks = np.empty(len(envelope) // apart + 1, dtype=np.int64)
     count, last = 0, len(envelope) - 1
     for i, height in enumerate(envelope):
         if height < max(envelope[max(i - 1, 0)], envelope[min(i + 1, last)], 1e-6):
             continue
-        if count == 0 or i - peaks[count - 1] >= _REFRACTORY:
+        if count == 0 or i - peaks[count - 1] >= apart:
             peaks[count] = i
             count += 1
         elif height > envelope[peaks[count - 1]]:

@@ -90,6 +90,12 @@ def test_equal_r_and_s_keep_one_deflection():
     assert set(detect(x.sum(axis=1)) - centres) in ({0}, {9})
 
 
+def test_an_impossible_rate_is_not_halved():
+    recording, truth = make_ecg(15, 200, heart_rate=70, random_state=0)
+    found = detect_qrs(prepare_lead(np.ravel(recording.signal), 1000))
+    assert_same_beats(found, truth["r_peak"].dropna().to_numpy(int) / 4, 750)
+
+
 def test_given_beats_replace_detection():
     lead = prepare_lead(simulate()[0], 250, r_peaks=np.array([7, 900]))
     assert detect_qrs(lead).tolist() == [7, 900]

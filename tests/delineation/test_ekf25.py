@@ -1,0 +1,203 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from skecg import EKF25Delineator, Recording
+from skecg.datasets import add_noise, load_qtdb, make_ecg
+from skecg.fiducials import BOUNDARIES
+from skecg.metrics import delineation_score
+
+
+def simulate(duration=20, snr_db=30, **options):
+    recording, truth = make_ecg(duration, random_state=0, **options)
+    return add_noise(recording, snr_db=snr_db, random_state=0), truth
+
+
+def run(recording, **params):
+    return EKF25Delineator(fs=250, **params).fit_transform([recording])[0]
+
+
+def ends(table):
+    return np.array([table.to_points()[name] for name in BOUNDARIES])
+
+
+X, Y = simulate(heart_rate=70, heart_rate_std=6, snr_db=20)
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"beta": 0.9},
+        {"beta": [0.1, 0.2, 0.3, 0.4]},
+        {"gamma": 0.1},
+        {"gamma": "auto"},
+        {"width": 3},
+        {"observation_noise": 0.1},
+        {"phase_noise": 0.1},
+        {"process_noise": 0.01},
+        {"parameter_noise": 1e-6},
+        {"omega": "linear"},
+        {"n_states": 17},
+    ],
+    ids=str,
+)
+def test_every_hyperparameter_moves_boundaries(params):
+    assert np.nanmean(np.abs(ends(run(X, **params)) - ends(run(X))) >= 1) > 0.05
+
+
+def test_constant_omega_differs_from_linear():
+    linear, constant = (ends(run(X, omega=o, phase_noise=0.01)) for o in ("linear", "constant"))
+    assert np.nanmax(np.abs(linear - constant)) >= 1
+
+
+def test_numbers_are_used_as_given_and_the_rest_learned():
+    ekf = EKF25Delineator(beta=[0.6, 0.6, 0.1, 0.2]).fit([X], [Y])
+    np.testing.assert_allclose(
+        [ekf.beta_, ekf.gamma_], [[0.6, 0.6, 0.1, 0.2], [0.4, 0.4, 0.9, 0.8]]
+    )
+    papers = EKF25Delineator(beta=ekf.beta, width=3).fit([X], [Y])
+    assert papers.width_.tolist() == [3] * 6
+    assert ekf.score([X], [Y]) > papers.score([X], [Y])
+
+
+def test_learning_follows_the_annotators_habit():
+    late = Y.copy()
+    late["t_off"] += 8
+    usual, shifted = (EKF25Delineator().fit([X], [y]).transform([X])[0] for y in (Y, late))
+    np.testing.assert_allclose(np.nanmean(ends(shifted) - ends(usual), 1), [0] * 5 + [8], atol=1)
+
+
+def test_unmarked_boundaries_keep_the_papers_width():
+    partial = Y.copy()
+    partial[["p_on", "p_peak", "p_off", "t_on"]] = None
+    np.testing.assert_allclose(EKF25Delineator().fit([X], [partial]).width_[[0, 1, 4]], 3)
+
+
+@pytest.mark.parametrize(
+    "params", [{"beta": [0.5, 0.5]}, {"beta": 2}, {"gamma": np.nan}, {"width": ["a"] * 6}]
+)
+def test_bad_coefficients(params):
+    with pytest.raises(ValueError, match=next(iter(params))):
+        EKF25Delineator(**params).fit([X])
+
+
+def test_states_follow_each_beats_own_t_wave():
+    t, r = np.arange(7500.0)[:, None], np.arange(120, 7400, 250)
+    delays = 5 * np.sin(1.3 * np.arange(len(r)))
+    heights = 0.3 + 0.05 * np.cos(0.7 * np.arange(len(r)))
+    x = np.exp(-((t - r) ** 2) / 12) + heights * np.exp(-((t - r - 70 - delays) ** 2) / 250)
+    x = x.sum(axis=1) + np.random.default_rng(0).normal(0, 0.005, len(t))
+    ekf = EKF25Delineator(fs=250).fit([x])
+    assert np.std(ekf.transform([x])[0].to_points()["t_off"] - r - delays) < 0.4 * np.std(delays)
+    found = ekf.gaussians(x)
+    assert np.corrcoef(found["t1_amplitude"] + found["t2_amplitude"], heights)[0, 1] > 0.8
+
+
+def test_own_rr_beats_constant_omega():
+    x, truth = simulate(40, heart_rate_std=8)
+    scores = [
+        EKF25Delineator(omega=o).fit([x], [truth]).score([x], [truth]) for o in ("beat", "constant")
+    ]
+    assert scores[0] > max(scores[1], 0.93)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"p_wave": "inverted", "t_wave": "inverted"},
+        {"p_wave": "biphasic", "t_wave": "biphasic"},
+        {"delay_ms": {"t": 140}},
+        {"delay_ms": {"p": -140}},
+        {"heart_rate": 130},
+    ],
+    ids=str,
+)
+def test_shapes_and_timings(options):
+    x, truth = simulate(**options)
+    table = run(x)
+    for point in ("p_on", "p_peak", "p_off", "q_peak", "s_peak", "t_peak", "t_off"):
+        assert delineation_score(truth, table, points=point, tolerance_ms=30) > 0.9, point
+    assert (table["t_peak_2"].count() > 0) == (options.get("t_wave") == "biphasic")
+
+
+@pytest.mark.parametrize("wave", ["p", "t"])
+@pytest.mark.parametrize(("gain", "snr_db"), [(0, 60), (0, 20), (0.02, 15)])
+def test_a_wave_no_larger_than_the_noise_is_absent(wave, gain, snr_db):
+    x, _ = simulate(snr_db=snr_db, amplitude={wave: gain})
+    table = run(x)
+    assert table.filter(regex=f"^{wave}_").isna().all().all()
+    assert table[{"p": "t_peak", "t": "p_peak"}[wave]].count() >= len(table) - 1
+    assert EKF25Delineator().fit([x]).gaussians(x)[f"{wave}1_centre"].isna().all()
+
+
+@pytest.mark.parametrize("options", [{"ectopic_rate": 0.15}, {"rhythm": "bigeminy"}], ids=str)
+def test_ectopic_beats_derail_nothing(options):
+    x, truth = simulate(40, **options)
+    table = run(x)
+    assert delineation_score(truth, table, points=["p_peak", "t_peak"], tolerance_ms=20) > 0.95
+
+
+def test_an_artefact_derails_nothing():
+    x, truth = simulate()
+    spoiled, at = x.signal.copy(), truth["t_peak"][8]
+    spoiled[at - 20 : at + 20] += 0.8 * np.hanning(40) * np.sin(np.arange(40) / 6)
+    before, after = (ends(t[t["r_peak"] > at + 100]) for t in (run(x), run(spoiled)))
+    np.testing.assert_allclose(after, before, atol=2)
+
+
+@pytest.mark.parametrize("n_states", [25, 17])
+def test_decompose_denoises_and_separates(n_states):
+    clean, truth = make_ecg(30, 500, random_state=0)
+    noisy = 1000 * (clean.signal + np.random.default_rng(0).normal(0, 0.05, clean.n_times))
+    parts = EKF25Delineator(fs=500, n_states=n_states).fit([noisy]).decompose(noisy) / 1000
+    assert np.sqrt(np.mean((parts["denoised"] - clean.signal) ** 2)) < 0.025
+    for wave, point in (("p", "p_peak"), ("qrs", "r_peak"), ("t", "t_peak")):
+        at = truth[point].dropna().to_numpy(int)
+        np.testing.assert_allclose(parts[wave][at].mean(), clean.signal[at].mean(), rtol=0.1)
+        assert parts.drop(columns=[wave, "denoised"]).iloc[at].abs().max().max() < 0.01
+
+
+def test_gaussians_give_the_tables_boundaries():
+    x = make_ecg(10, 1000, random_state=0)[0]
+    ekf = EKF25Delineator(beta=0.25, width=3).fit([x])
+    table, found = ekf.transform([x])[0], ekf.gaussians(x)
+    assert found["r_peak"].equals(table["r_peak"])
+    first, second = (found[f"{g}_centre"] + 3 * found[f"{g}_spread"] for g in ("t1", "t2"))
+    errors = found["r_peak"] + 0.25 * first + 0.75 * second - table["t_off"]
+    assert errors.abs().max() <= 4
+    assert found["r_amplitude"].median() == pytest.approx(1.1, rel=0.2)
+
+
+def test_inspecting_no_ecg():
+    ekf = EKF25Delineator(fs=250).fit([X])
+    assert ekf.gaussians(np.zeros(1000)).shape == (0, 22)
+    assert ekf.decompose(np.zeros(1000)).isna().all().all()
+    with pytest.raises(ValueError, match="one lead"):
+        ekf.set_params(lead="all").decompose(np.array([X.signal, X.signal]))
+
+
+@settings(max_examples=60, deadline=None)
+@given(
+    st.sets(st.integers(0, 599), min_size=1, max_size=12),
+    st.integers(0, 250),
+    st.sampled_from(["beat", "linear", "constant"]),
+    st.sampled_from([25, 17]),
+)
+def test_any_given_beats_get_one_ordered_row_each(beats, start, omega, n_states):
+    recording = Recording(X.signal[start : start + 600], 250, r_peaks=sorted(beats))
+    table = run(recording, omega=omega, n_states=n_states)
+    assert table["r_peak"].tolist() == sorted(beats)
+    assert all((np.diff(row[np.isfinite(row)]) >= 0).all() for row in ends(table).T)
+
+
+@pytest.mark.real_data
+def test_both_t_peaks_of_sel301(data_home):
+    (x,), (truth,) = load_qtdb(records="sel301", leads=0, return_X_y=True, data_home=data_home)
+    table = run(x)
+    marked = table[table["r_peak"].between(truth["r_peak"].min() - 20, truth["r_peak"].max() + 20)]
+    assert marked["t_peak_2"].notna().mean() > 0.9
+    first, second = np.sort(marked[["t_peak", "t_peak_2"]].dropna().to_numpy(int)).T
+    signal = np.ravel(x.signal)
+    assert (signal[first] < signal[second]).all()  # a negative lobe, then a positive one
+    assert 60 < 4 * np.median(second - first) < 160
