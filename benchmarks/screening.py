@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import argparse
 import warnings
-from pathlib import Path
 from typing import Any, Self
 
 import matplotlib.pyplot as plt
@@ -25,6 +24,7 @@ from sklearn.model_selection import StratifiedKFold
 from sklearn.utils import Bunch
 from sklearn.utils.parallel import Parallel, delayed
 
+from benchmarks.common import DOCS, write_result
 from skecg import FiducialTables, SignalWarning
 from skecg.datasets import load_afpdb
 from skecg.plot import COLORS
@@ -33,7 +33,6 @@ from skecg.screening._measures import REPARTITION_POINTS, repartition
 
 Array = NDArray[Any]
 
-DOCS = Path("docs")
 DURATIONS = {"1 min": 60, "30 min": None}
 DEFAULT = "Default: P duration, PR, premature atrial beats"
 #: The arguments of make_af_pipeline.
@@ -231,8 +230,7 @@ def evaluate(tables: dict[str, FiducialTables], af: Bunch) -> None:
         ),
     }
     for name, frame in results.items():
-        frame.to_csv(DOCS / "results" / f"screening_{name}.csv", index=False)
-        print(frame.to_string(index=False), end="\n\n")
+        write_result(f"screening_{name}", frame.set_index(frame.columns[0]))
     plot_roc(curves, y)
 
 
@@ -242,8 +240,6 @@ def main() -> None:
     parser.add_argument("--n-jobs", type=int, default=-1, help="workers; by default every core")
     n_jobs = parser.parse_args().n_jobs
     warnings.simplefilter("ignore", SignalWarning)  # the last table counts what was measured
-    for folder in ("results", "images"):
-        (DOCS / folder).mkdir(parents=True, exist_ok=True)
     tables = {}
     for length, seconds in DURATIONS.items():
         af = load_afpdb(duration=seconds)

@@ -4,9 +4,9 @@ Screening for proneness to atrial fibrillation
 
 Cross-validate the screening pipeline by patient, then look at the two groups' P waves.
 
-With ``SKECG_DATA`` set this uses 30 seconds of each record of the PAF Prediction Challenge Database
-(PhysioNet), which is quick but too short to screen well: see :ref:`screening`. Otherwise it
-simulates a cohort whose cases have longer P waves and more premature beats, and its scores say
+With ``SKECG_DATA`` set this uses one minute from each subject of the PAF Prediction Challenge
+Database (PhysioNet), which is quick but too short to screen well: see :ref:`screening`. Otherwise
+it simulates a cohort whose cases have longer P waves and more premature beats, and its scores say
 nothing about real patients.
 """
 
@@ -26,8 +26,9 @@ from skecg.screening import average_p_wave
 
 home = os.environ.get("SKECG_DATA")
 if home and Path(home, "afpdb").is_dir():
-    source = "AFPDB, 30 s a record"
-    af = load_afpdb(duration=30, download_if_missing=False)
+    source = "AFPDB, one minute a record"
+    odd = [f"{group}{i:02d}" for group in "np" for i in range(1, 50, 2)]  # far from any episode
+    af = load_afpdb(duration=60, records=odd, download_if_missing=False)
     X, y, groups = af.data, af.target, af.groups
 else:
     source = "Simulated patients"
