@@ -101,6 +101,15 @@ def test_all_five_peaks(options, delay_ms):
     assert table[list(BOUNDARIES)].isna().all(axis=None)
 
 
+@pytest.mark.parametrize("delay_ms", [16, 28, 40])
+def test_a_long_delay_misplaces_no_peak(delay_ms):
+    recording, truth = simulate(snr_db=45)
+    table = run(recording, delay_ms=delay_ms)
+    assert delineation_score(truth, table, "ppv", points=["p_peak", "t_peak"], tolerance_ms=8) == 1
+    errors = (table[list(PEAKS)] - truth[list(PEAKS)]).abs().astype(float)
+    assert errors.max(axis=None) <= 2
+
+
 @pytest.mark.parametrize(
     ("options", "absent"),
     [
@@ -188,8 +197,9 @@ def test_portrait_is_in_the_recordings_units():
     ax = detector.plot_portrait(microvolts, start=1, duration=3)
     marks = {line.get_label(): line.get_xydata() for line in ax.lines[1:]}
     assert {name: len(points) for name, points in marks.items()} == dict.fromkeys("PQRST", 3)
-    np.testing.assert_allclose(marks["R"], 950, atol=100)
-    assert (marks["S"] < -150).all()
+    np.testing.assert_allclose(marks["R"][:, 0], 1050, atol=50)
+    assert (marks["R"][:, 1] < marks["R"][:, 0] - 200).all()
+    assert (marks["S"][:, 0] < -200).all()
     assert "8 ms" in ax.get_ylabel()
     with pytest.raises(ValueError, match="start must be"):
         detector.plot_portrait(microvolts, start=7)

@@ -13,7 +13,7 @@ from sklearn.utils._param_validation import Interval, StrOptions
 from skecg.delineation import beats
 from skecg.delineation.base import BaseDelineator
 from skecg.delineation.phase_space import plotting
-from skecg.delineation.phase_space.model import Portrait, Windows, embed
+from skecg.delineation.phase_space.model import Portrait, Windows
 from skecg.delineation.phase_space.windows import MS, check_span, learn_threshold, learn_windows
 from skecg.delineation.storage import Parameters
 from skecg.delineation.training import Example
@@ -167,7 +167,8 @@ class PhaseSpaceDetector(BaseDelineator):
         return plotting.plot_portrait(u, v, peaks, self._lag() * MS, recording.name or "", ax)
 
     def _coordinates(self, leads: Sequence[Lead]) -> NDArray[np.float64]:
-        return np.array(embed(self._portrait(leads[0]).y * leads[0].scale, self._lag()))
+        y = self._portrait(leads[0]).y * leads[0].scale
+        return np.array([y, np.pad(y, (0, self._lag()), "edge")[self._lag() :]])
 
     def _lag(self) -> int:
         return round(self.delay_ms / MS)

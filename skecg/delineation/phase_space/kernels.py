@@ -89,19 +89,30 @@ def loop_end(turns: Signal, r_peaks: Indices, direction: int) -> Indices:
 
 
 @njit(cache=True, nogil=True)
-def farthest_turn(u: Signal, v: Signal, r_peaks: Indices, rest: Signal, reach: int) -> Signal:
+def _distance(u: float, v: float, r_height: float) -> float:
+    """Return the Euclidean distance from the R point.
+
+    That point is taken on the diagonal. With a long delay no sample of the loop lies near there.
+    """
+    return math.sqrt((u - r_height) ** 2 + (v - r_height) ** 2)
+
+
+@njit(cache=True, nogil=True)
+def farthest_turn(
+    u: Signal, v: Signal, r_peaks: Indices, r_heights: Signal, rest: Signal, reach: int
+) -> Indices:
     """Return the Q or S points: the farthest from R within ``reach``, which is negative for Q.
 
-    The trajectory must pass the isoelectric level ``rest`` and turn back. If not, it gives NaN.
+    The trajectory must pass the isoelectric level ``rest`` and turn back. If not, it gives -1.
     """
-    points, direction = np.full(len(r_peaks), np.nan), 1 if reach > 0 else -1
+    points, direction = np.full(len(r_peaks), -1, dtype=np.int64), 1 if reach > 0 else -1
     for k, r in enumerate(r_peaks):
-        farthest, at = 1.02 * math.hypot(rest[k] - u[r], rest[k] - v[r]), r
+        farthest, at = 1.02 * math.sqrt(2) * abs(rest[k] - r_heights[k]), r
         for step in range(1, abs(reach) + 6):
             t = r + direction * step
             if not 0 <= t < len(u):
                 break
-            distance = math.sqrt((u[t] - u[r]) ** 2 + (v[t] - v[r]) ** 2)
+            distance = _distance(u[t], v[t], r_heights[k])
             if distance > farthest:
                 farthest, at = distance, t
             elif distance < 0.98 * farthest and abs(t - at) <= 5 and 0 < abs(at - r) <= abs(reach):
@@ -123,7 +134,7 @@ def resting_levels(y: Signal, onsets: Indices) -> Signal:
 def wave_tips(
     u: Signal,
     v: Signal,
-    r_points: NDArray,
+    r_heights: Signal,
     spans: NDArray,
     rest: NDArray,
     flank: int,
@@ -145,17 +156,16 @@ def wave_tips(
         start, stop = max(spans[k, 0], 0), min(spans[k, 4], len(u))
         if stop - start < 3:
             continue
-        ru, rv = r_points[k, 0], r_points[k, 1]
-        side = 1.0 if ru + rv >= 2 * rest[k, 0] else -1.0
+        side = 1.0 if r_heights[k] >= rest[k, 0] else -1.0
         # A wave as tall as R would pass through the R point and seem to have two tips, so then
         # that point is moved out along the diagonal.
         beyond = 0.0
         for t in range(start, stop):
-            beyond = max(beyond, side * (u[t] - ru) + _CLEARANCE)
-        ru, rv = ru + side * beyond, rv + side * beyond
+            beyond = max(beyond, side * (u[t] - r_heights[k]) + _CLEARANCE)
+        pole = r_heights[k] + side * beyond
         distance = np.empty(stop - start)
         for t in range(start, stop):
-            distance[t - start] = math.sqrt((u[t] - ru) ** 2 + (v[t] - rv) ** 2)
+            distance[t - start] = _distance(u[t], v[t], pole)
 
         best = 0.0
         for t in range(max(spans[k, 1], start + 1), min(spans[k, 3] + 1, stop - 1)):
@@ -168,7 +178,7 @@ def wave_tips(
             # A ripple beside another wave has one long flank, which must not make it tall.
             height = min(math.sqrt(before * after), 2.5 * min(before, after))
             level = rest[k, 0] + (rest[k, 1] - rest[k, 0]) * i / (stop - start)
-            away = sign * (distance[i] - math.sqrt((level - ru) ** 2 + (level - rv) ** 2))
+            away = sign * (distance[i] - _distance(level, level, pole))
             score = max(height + 0.4 * min(away, 3 * height), 0.1 * height)
             score *= _UPRIGHT if sign * side < 0 else 1.0
             ratio = (abs(t - spans[k, 5]) + 1) / (abs(spans[k, 2] - spans[k, 5]) + 1)

@@ -25,9 +25,10 @@ class _Wave(NamedTuple):
     smoothing: int
     flank: int
     spread: float
+    share: float
 
 
-_P, _T = _Wave(2, 18, 1.0), _Wave(3, 35, 0.6)
+_P, _T = _Wave(2, 18, 1.0, 0.15), _Wave(3, 35, 0.6, 0.0)  # ectopic T waves can be huge
 
 
 class Windows(NamedTuple):
@@ -68,16 +69,14 @@ class Portrait:
 
     def peaks(self, r: Indices, windows: Windows, p_recurrence: float) -> Points:
         """Find the other four peaks of one or more beats by their distance from each R point."""
-        u, v = embed(self.y, self.lag)
-        r_points = np.column_stack([u[r], v[r]])
         onsets, offsets = (kernels.loop_end(self.turns, r, direction) for direction in (-1, 1))
         rest, rr = kernels.resting_levels(self.y, onsets), local_rr(r)
 
         first, usual, last = (r + time * qt_stretch(rr) for time in windows.t)
         last = np.minimum(last, r + 0.62 * np.append(np.diff(r), rr[-1] * WORKING_FS))
-        stop = np.minimum(last + _T.flank, np.append(onsets[1:], len(u)))
+        stop = np.minimum(last + _T.flank, np.append(onsets[1:], len(self.y)))
         levels = [rest, np.append(rest[1:], rest[-1])]
-        t = self._tips(_T, r_points, [offsets, first, usual, last, stop, r], levels)
+        t = self._tips(_T, r, [offsets, first, usual, last, stop, r], levels)
 
         # P is sought only once the T wave before it has had time to fall.
         previous = np.append(0, np.fmax(t, offsets)[:-1])
@@ -86,21 +85,28 @@ class Portrait:
         last, usual, first = (r - time for time in windows.p)
         first = np.maximum(first, clear)
         start = np.maximum(first - _P.flank, previous)
-        p = self._tips(_P, r_points, [start, first, usual, last, onsets + 3, r], [rest, rest])
+        p = self._tips(_P, r, [start, first, usual, last, onsets + 3, r], [rest, rest])
         ends = np.minimum(p + _P.flank, onsets + 2)
         p[~recurring_waves(self.y, r, p - _P.flank, ends, p_recurrence)] = np.nan
 
-        reach = max(round(windows.qs), 1)
-        q, s = (kernels.farthest_turn(u, v, r, rest, side * reach) for side in (-1, 1))
-        late = self.lag % 2 / 2  # the middle of an odd delay lies between two samples
-        others = {"p_peak": p, "q_peak": q, "s_peak": s, "t_peak": t}
-        return {"r_peak": r.astype(float)} | {name: at + late for name, at in others.items()}
+        q, s = (self._side_peaks(r, rest, side * round(windows.qs)) for side in (-1, 1))
+        return {"p_peak": p, "q_peak": q, "r_peak": r.astype(float), "s_peak": s, "t_peak": t}
 
-    def _tips(
-        self, wave: _Wave, r_points: NDArray, times: list[NDArray], levels: list[Signal]
-    ) -> Signal:
+    def _side_peaks(self, r: Indices, rest: Signal, reach: int) -> Signal:
+        """Return Q or S: of the farthest point's two samples, the one that is farther from R."""
+        u, v = embed(self.y, self.lag)
+        at = kernels.farthest_turn(u, v, r, self.y[r], rest, reach)
+        delayed = np.abs(v[at] - self.y[r]) > np.abs(u[at] - self.y[r])
+        peaks = np.clip(at - self.lag // 2 + self.lag * delayed, 0, len(u) - 1)
+        return np.where((at >= 0) & ((peaks - r) * reach > 0), peaks, np.nan)
+
+    def _tips(self, wave: _Wave, r: Indices, times: list[NDArray], levels: list[Signal]) -> Signal:
         """Return one kind of slow wave's peaks, from a portrait smoothed to suit it."""
         u, v = embed(moving_mean(moving_mean(self.y, wave.smoothing), wave.smoothing), self.lag)
         spans, rest = np.rint(np.column_stack(times)).astype(np.int64), np.column_stack(levels)
-        tips, heights = kernels.wave_tips(u, v, r_points, spans, rest, wave.flank, wave.spread)
-        return np.where(heights >= _LOWEST_WAVE, tips, np.nan)
+        tips, heights = kernels.wave_tips(u, v, self.y[r], spans, rest, wave.flank, wave.spread)
+        # A tip far smaller than those of both neighbouring beats is a ripple where none is.
+        around = np.pad(heights, 1, "reflect")
+        lowest = np.maximum(wave.share * np.minimum(around[:-2], around[2:]), _LOWEST_WAVE)
+        # The middle of an odd delay lies between two samples.
+        return np.where(heights >= lowest, tips + self.lag % 2 / 2, np.nan)

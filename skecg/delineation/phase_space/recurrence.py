@@ -41,8 +41,8 @@ def recurring_waves(
 
     The median wave of nine beats must have a mean correlation of ``least`` with its neighbours,
     and the wave itself half of that. More is asked where most RR intervals jump by over 8%, as in
-    fibrillation. Premature beats, which seldom have the usual P wave, are no witnesses. A wave
-    with no neighbour to judge it is kept.
+    fibrillation. Premature beats, which seldom have the usual P wave, are no witnesses and must
+    meet the whole bar themselves. A wave with no neighbour to judge it is kept.
     """
     count, size = len(beats), 2 * _NEIGHBOURS + 1
     witness = np.ones(count, dtype=np.bool_)
@@ -75,6 +75,7 @@ def recurring_waves(
             if witness[j] and np.isfinite(likeness[j]):
                 scratch[seen], seen = likeness[j], seen + 1
         needed = least**0.6 if jumps > _NEIGHBOURS else least
-        if likeness[k] < least / 2 or (seen and ranked(scratch[:seen], seen // 2) < needed):
+        own = least / 2 if witness[k] else needed
+        if likeness[k] < own or (seen and ranked(scratch[:seen], seen // 2) < needed):
             keep[k] = False
     return keep

@@ -314,7 +314,8 @@ class WaveletHMMSegmenter(BaseDelineator):
         r_peaks, centres, waves = self._segment(lead, self.levels_)
         if not len(r_peaks):
             return beats.no_beats()
-        p = model.fuse_levels(waves[:, 0], *self._p_limits, self.fusion)
+        shortest, longest = self._p_limits
+        p = model.fuse_levels(waves[:, 0], shortest, longest, self.fusion)
         t = model.fuse_levels(waves[:, 2], _SHORTEST_T, np.inf, self.fusion)
         qrs = model.combine(waves[:, 1], self.fusion)
         points = _with_peaks(lead, r_peaks, np.array([p, qrs, t]), _LOWEST_WAVE)
