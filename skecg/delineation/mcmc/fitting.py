@@ -137,7 +137,7 @@ def summarise(chain: Chain, scale: float) -> dict[str, float]:
     points = locate_points(chain)
     times = np.ascontiguousarray(chain.times[chain.burn_in :, list(points.values())].T)
     quantiles = _quantiles(times)
-    row = {}
+    row: dict[str, float] = {}
     for point, (low, median, high) in zip(points, (chain.origin + quantiles).tolist(), strict=True):
         row |= {point: median, f"{point}_low": low, f"{point}_high": high}
     draws = level_draws(chain, points)
