@@ -1,8 +1,9 @@
-"""Turn what users pass as ``X`` and ``y`` into recordings and tables."""
+"""Turn what users pass as ``X``, ``y`` and hyperparameters into checked values."""
 
 from __future__ import annotations
 
 import os
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -85,3 +86,14 @@ def as_annotations(y: Any, fiducials: Any, count: int) -> list[FiducialTable] | 
     if any(isinstance(item, pd.DataFrame | dict) for item in items):
         return as_tables(items, "y", count)
     return None
+
+
+def check_span(name: str, value: Any) -> tuple[float, float]:
+    """Return a hyperparameter that is a pair of rising times in ms, or say what is wrong."""
+    span = np.asarray(value, dtype=object)
+    numbers = span.shape == (2,) and all(isinstance(time, Real) for time in span)
+    if not numbers or not 0 <= span[0] < span[1] <= 2000:
+        raise ValueError(
+            f"{name} must be two times in ms, the shorter first, from 0 to 2000; got {value!r}."
+        )
+    return float(span[0]), float(span[1])

@@ -134,3 +134,16 @@ def resample(x: Signal, up: int, down: int) -> Signal:
     from scipy.signal import resample_poly  # slow to import, and 250 Hz does without
 
     return resample_poly(x, up, down, window=_anti_alias(max(up, down)), padtype="edge")
+
+
+@njit(cache=True, nogil=True)
+def moving_mean(x: Signal, half: int) -> Signal:
+    """Return the mean over ``half`` samples to either side, the signal's ends being held."""
+    last, share, total = len(x) - 1, 1 / (2 * half + 1), 0.0
+    for j in range(-half, half + 1):
+        total += x[min(max(j, 0), last)]
+    means = np.empty(len(x))
+    for i in range(len(x)):
+        means[i] = total * share
+        total += x[min(i + half + 1, last)] - x[max(i - half, 0)]
+    return means

@@ -7,11 +7,11 @@ from scipy import ndimage, signal
 import skecg
 from skecg import FiducialTable, PhaseSpaceDetector, Recording
 from skecg.datasets import add_noise, load_qtdb, make_ecg
-from skecg.delineation.phase_space import kernels, model, threshold
-from skecg.delineation.phase_space.recurrence import recurring_waves
+from skecg.delineation.phase_space import kernels, model
 from skecg.fiducials import BOUNDARIES, PEAKS
 from skecg.metrics import delineation_report, delineation_score
-from skecg.preprocessing import prepare_lead
+from skecg.preprocessing import filters, prepare_lead, threshold
+from skecg.preprocessing.recurrence import recurring_waves
 
 
 def simulate(seed=0, snr_db=35, **options):
@@ -35,7 +35,7 @@ def test_low_pass_is_butterworths(cutoff):
 def test_moving_mean(n, half):
     x = np.random.default_rng(n).normal(size=n)
     expected = ndimage.uniform_filter1d(x, 2 * half + 1, mode="nearest")
-    np.testing.assert_allclose(kernels.moving_mean(x, half), expected, atol=1e-12)
+    np.testing.assert_allclose(filters.moving_mean(x, half), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("lag", [1, 2, 5])

@@ -17,7 +17,7 @@ from skecg.delineation.hybrid import agreement, decode, network
 from skecg.delineation.hybrid.features import FRAME, Floats
 from skecg.delineation.hybrid.peaks import place_peaks
 from skecg.delineation.storage import Parameters
-from skecg.delineation.training import QRS_RISE, STATES, Example
+from skecg.delineation.training import STATES, Example
 from skecg.fiducials import POINTS, Points
 from skecg.preprocessing import WORKING_FS, Lead
 
@@ -37,7 +37,69 @@ class _Frames(NamedTuple):
 
 
 class HybridHMMDelineator(BaseDelineator):
-    """DOC."""
+    """The default delineator: a wavelet HMM whose emissions come from a small neural network.
+
+    Haar details at six scales go through a U-Net that gives the posteriors of nine states, and
+    the Viterbi path through the heart's cycle turns those into waves. The table gains
+    ``p_confidence``, ``qrs_confidence`` and ``t_confidence``, from 0 to 1.
+
+    Parameters
+    ----------
+    p_threshold : float, default=0.5
+        The least ``p_confidence`` at which a beat gets a P wave.
+    neighbour_weight : float, default=1
+        How much the rhythm and the neighbouring beats' shape count towards ``p_confidence``. With
+        0, the network decides alone.
+    blocked_p_penalty : float, default=8
+        The cost, in log probability, of a P wave that no QRS follows.
+    n_steps : int or "auto", default="auto"
+        Training steps. "auto" grows with the square root of the annotated time.
+    learning_rate : float or "auto", default="auto"
+        The rate at which training starts. "auto" is lower when fine-tuning.
+    fine_tune : bool, default=False
+        Start ``fit(X, y)`` from the shipped network, not from random weights. That network has
+        seen QTDB and LUDB, so do not cross-validate on those with this option.
+    fs : float, optional
+        Sampling rate in Hz of bare arrays, and of files that state none.
+    lead : int, str or "all", optional
+        Index or name; by default lead II if one is so named, else the first. With ``"all"`` the
+        leads' log posteriors are averaged, and training uses every lead.
+    n_jobs : int, optional
+        Workers over recordings, or over the chunks of a long one.
+    verbose : int, default=0
+        Show progress if above 0.
+    random_state : int, RandomState or None, default=0
+        Seeds training. Delineating is not random.
+
+    Attributes
+    ----------
+    parameters_ : dict of str to ndarray
+        The network's weights.
+    n_steps_ : int
+        The steps that it was trained for.
+    learning_rate_ : float
+        The rate that it was trained at.
+
+    Notes
+    -----
+    The idea of a hidden Markov model over Haar details is that of [1]_, which
+    :class:`~skecg.WaveletHMMSegmenter` follows closely. Here one classifier of all scales takes
+    the place of its densities and of its fusion of levels.
+
+    References
+    ----------
+    .. [1] R. Lepage, J.-M. Boucher, J.-J. Blanc and J.-C. Cornilly, "ECG segmentation and P-wave
+       feature extraction: application to patients prone to atrial fibrillation", IEEE EMBS, 2001.
+
+    Examples
+    --------
+    >>> from skecg import HybridHMMDelineator
+    >>> from skecg.datasets import make_ecg
+    >>> recording, truth = make_ecg(10, random_state=0)
+    >>> delineator = HybridHMMDelineator().fit([recording])
+    >>> delineator.score([recording], [truth]) > 0.8
+    True
+    """
 
     _name = "hybrid"
     _extra_columns: ClassVar[dict[str, str]] = dict.fromkeys(_CONFIDENCES, "float")
@@ -156,31 +218,30 @@ class HybridHMMDelineator(BaseDelineator):
         probabilities = decode.posteriors(logits)
         if given is not None:
             decode.impose_beats(logits, (given - frames.first) / FRAME)
+
+        # A first pass finds the beats, so that each one's P wave can be weighed against the others.
         path = decode.viterbi(logits, self._costs)
-        onsets = 1 + np.flatnonzero((path[1:] == QRS_RISE) & (path[:-1] != QRS_RISE))
-        crossings, _ = decode.read_beats(path, logits, probabilities)
-        at = crossings[beats.QRS_ON]
-        at = np.rint(frames.first + FRAME * at[np.isfinite(at)]).astype(np.int64)
-        context = agreement.neighbours_log_odds(leads[0].signal, at)
-        for lead in leads[1:]:  # a P wave need only show in one lead
-            context = np.maximum(context, agreement.neighbours_log_odds(lead.signal, at))
-        context *= self.neighbour_weight
+        onsets = decode.read_beats(path, logits, probabilities)[0][beats.QRS_ON]
+        onsets = onsets[np.isfinite(onsets)]
+        samples = np.rint(frames.first + FRAME * onsets).astype(np.int64)
+        context = [agreement.neighbours_log_odds(lead.signal, samples) for lead in leads]
+        context = self.neighbour_weight * np.max(context, axis=0)  # one lead's P wave is enough
         has_p = agreement.settle_p_waves(
-            logits, probabilities, onsets, context, float(self.p_threshold)
+            logits, probabilities, onsets.astype(np.int64) + 1, context, float(self.p_threshold)
         )
 
         path = decode.viterbi(logits, self._costs)
         crossings, confidences = decode.read_beats(path, logits, probabilities)
-        with_qrs = np.flatnonzero(np.isfinite(crossings[beats.QRS_ON]))
         if len(onsets):
-            nearest = np.searchsorted(onsets, crossings[beats.QRS_ON, with_qrs] - 6)
-            confidences[0, with_qrs] = has_p.take(nearest, mode="clip")
+            rows = np.isfinite(crossings[beats.QRS_ON])
+            same = np.searchsorted(onsets, crossings[beats.QRS_ON, rows] - 6)
+            confidences[0, rows] = has_p.take(same, mode="clip")
         # A mark is the first sample of its state, half a sample after the states cross.
         points = frames.first + FRAME * crossings + 0.5
         if frames.peak_lead is None:
             place_peaks(points, leads[0].signal, *PK)
         else:
-            choice = frames.peak_lead[np.nan_to_num(np.fmin.reduce(crossings[4:])).astype(int)]
+            choice = frames.peak_lead[np.nan_to_num(np.fmin.reduce(crossings)).astype(int)]
             for index in np.unique(choice):
                 own = points[:, choice == index].copy()
                 place_peaks(own, leads[index].signal, *PK)

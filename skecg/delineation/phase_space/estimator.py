@@ -12,9 +12,10 @@ from sklearn.utils._param_validation import Interval, StrOptions
 
 from skecg.delineation import beats
 from skecg.delineation.base import BaseDelineator
+from skecg.delineation.inputs import check_span
 from skecg.delineation.phase_space import plotting
 from skecg.delineation.phase_space.model import Portrait, Windows
-from skecg.delineation.phase_space.windows import MS, check_span, learn_threshold, learn_windows
+from skecg.delineation.phase_space.windows import MS, learn_threshold, learn_windows
 from skecg.delineation.storage import Parameters
 from skecg.delineation.training import Example
 from skecg.fiducials import PEAKS, Points

@@ -41,19 +41,6 @@ def low_pass(x: Signal, fs: float, cutoff: float) -> Signal:
     return y
 
 
-@njit(cache=True, nogil=True)
-def moving_mean(x: Signal, half: int) -> Signal:
-    """Return the mean over ``half`` samples to either side, the signal's ends being held."""
-    last, share, total = len(x) - 1, 1 / (2 * half + 1), 0.0
-    for j in range(-half, half + 1):
-        total += x[min(max(j, 0), last)]
-    means = np.empty(len(x))
-    for i in range(len(x)):
-        means[i] = total * share
-        total += x[min(i + half + 1, last)] - x[max(i - half, 0)]
-    return means
-
-
 @njit(cache=True, nogil=True, fastmath=True)
 def turning(u: Signal, v: Signal) -> Signal:
     """Return each point's distance from the midpoint of those 24 ms before and after it.

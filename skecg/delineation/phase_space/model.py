@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skecg.delineation.phase_space import kernels
-from skecg.delineation.phase_space.kernels import Indices, moving_mean
-from skecg.delineation.phase_space.recurrence import recurring_waves
-from skecg.delineation.phase_space.threshold import candidates, local_rr, qt_stretch, select_beats
+from skecg.delineation.phase_space.kernels import Indices
 from skecg.fiducials import Points
 from skecg.preprocessing import WORKING_FS, Lead
-from skecg.preprocessing.filters import Signal
+from skecg.preprocessing.filters import Signal, moving_mean
 from skecg.preprocessing.qrs import dominant_deflection
+from skecg.preprocessing.recurrence import recurring_waves
+from skecg.preprocessing.threshold import candidates, local_rr, qt_stretch, select_beats
 
 _LOWEST_WAVE = 0.012  # of the QRS
 

@@ -3,34 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
 from skecg.delineation.beats import SAME_BEAT, distance_to_nearest
 from skecg.delineation.phase_space.model import Portrait
-from skecg.delineation.phase_space.threshold import local_rr, qt_stretch, select_beats
 from skecg.delineation.training import Example
 from skecg.metrics.matching import pair_nearest
 from skecg.preprocessing import WORKING_FS
 from skecg.preprocessing.filters import Signal
+from skecg.preprocessing.threshold import local_rr, qt_stretch, select_beats
 
 MS = 1000 / WORKING_FS
 THRESHOLDS = np.linspace(0.1, 0.7, 13)
 # For a wave that the annotations never mark: the nearest, usual and farthest time from R in ms.
 _UNMARKED = {"p": (70.0, 150.0, 350.0), "t": (130.0, 270.0, 500.0), "qs": (20.0, 50.0, 100.0)}
-
-
-def check_span(name: str, value: Any) -> tuple[float, float]:
-    """Return a hyperparameter that is a pair of rising times in ms, or say what is wrong."""
-    span = np.asarray(value, dtype=object)
-    numbers = span.shape == (2,) and all(isinstance(time, Real) for time in span)
-    if not numbers or not 0 <= span[0] < span[1] <= 2000:
-        raise ValueError(
-            f"{name} must be two times in ms, the shorter first, from 0 to 2000; got {value!r}."
-        )
-    return float(span[0]), float(span[1])
 
 
 def learn_threshold(examples: Sequence[Example], portraits: Sequence[Portrait]) -> float:

@@ -12,9 +12,7 @@ from sklearn.utils._param_validation import Interval, StrOptions
 
 from skecg.delineation import beats, inputs
 from skecg.delineation.base import BaseDelineator
-from skecg.delineation.phase_space.kernels import moving_mean
-from skecg.delineation.phase_space.recurrence import recurring_waves
-from skecg.delineation.phase_space.windows import check_span
+from skecg.delineation.inputs import check_span
 from skecg.delineation.storage import Parameters
 from skecg.delineation.training import Example
 from skecg.delineation.wavelet_hmm import counts, kernels, model, plotting
@@ -22,6 +20,8 @@ from skecg.delineation.wavelet_hmm.kernels import N_STATES, P1, Q1, T1, Floats, 
 from skecg.delineation.wavelet_hmm.observations import QRS_LEVEL, Beats, detect_beats
 from skecg.fiducials import FiducialTable, Points
 from skecg.preprocessing import WORKING_FS, Lead
+from skecg.preprocessing.filters import moving_mean
+from skecg.preprocessing.recurrence import recurring_waves
 from skecg.preprocessing.wavelets import check_wavelet, wavelet_details
 
 if TYPE_CHECKING:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from skecg.delineation.phase_space.kernels import moving_mean
-from skecg.delineation.phase_space.threshold import candidates, local_rr, qt_stretch, select_beats
 from skecg.delineation.wavelet_hmm import kernels
 from skecg.delineation.wavelet_hmm.kernels import Floats, Indices
 from skecg.preprocessing import WORKING_FS, Lead
+from skecg.preprocessing.filters import moving_mean
 from skecg.preprocessing.qrs import dominant_deflection
+from skecg.preprocessing.threshold import candidates, local_rr, qt_stretch, select_beats
 
 QRS_LEVEL = 3  # the QRS is sought in this level and the one below it
 
