@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 from skecg.delineation.ekf25 import calibration, kernels, model
@@ -44,7 +45,7 @@ def jacobian(x, step, wave_of):
 
 def filter_inputs(n_states, n_beats, length=100, noise=0.02):
     gaussians, wave_of = GAUSSIANS[n_states], WAVE_OF[n_states]
-    rng = np.random.default_rng(0)
+    rng, units = np.random.default_rng(0), gaussians[[0, 1, 1]].ravel()
     cycle = np.linspace(-2.2, 2 * np.pi - 2.2, length, endpoint=False)
     signal = np.tile(model.gaussian_sum(cycle, gaussians * [[1.1], [1], [1]]), n_beats)
     return {
@@ -57,7 +58,7 @@ def filter_inputs(n_states, n_beats, length=100, noise=0.02):
         "process_noise": np.full(len(signal), 1e-5),
         "edges": length * np.arange(n_beats + 1),
         "initial": gaussians.ravel(),
-        "parameter_noise": 0.01 * gaussians[[0, 1, 1]].ravel() ** 2,
+        "parameter_noise": 0.005 * (np.diag(units**2) + np.outer(units, units)),
         "wave_of": wave_of,
         "phase_noise": 1e-4,
         "observation_noise": noise**2,
@@ -71,7 +72,7 @@ def dense_filter(signal, phase, steps, active, process_noise, edges, initial, wa
     start = np.r_[np.zeros(lead), initial]
     x, cov = (
         start.copy(),
-        np.diag(np.r_[np.zeros(lead), noise["parameter_noise"]]) / (1 - memory**2),
+        block_diag(np.zeros((lead, lead)), noise["parameter_noise"]) / (1 - memory**2),
     )
     observe = np.zeros((2, n))
     observe[0, 0] = observe[1, 1:lead] = 1
@@ -86,7 +87,7 @@ def dense_filter(signal, phase, steps, active, process_noise, edges, initial, wa
             f = np.diag(np.r_[np.zeros(lead), np.full(len(initial), memory)])
             fresh = np.r_[noise["phase_noise"], kernels.LEVEL_VARIANCE, np.full(lead - 2, 1e-12)]
             x = start + f @ (x - start)
-            cov = f @ cov @ f.T + np.diag(np.r_[fresh, noise["parameter_noise"]])
+            cov = f @ cov @ f.T + block_diag(np.diag(fresh), noise["parameter_noise"])
             x[0] = phase[k]
             x[1:lead] = waves()
         else:
@@ -138,7 +139,7 @@ def test_kernel_matches_a_dense_filter(n_states):
 
 @pytest.mark.parametrize("noise", [1e-5, 0.1])
 def test_covariance_stays_symmetric_and_positive(noise):
-    # No filter runs over more than 72 beats. benchmarks/ekf25.py runs one for 24 hours.
+    # Twenty times more beats than any one filter sees. benchmarks/ekf25.py checks 24 hours.
     inputs = filter_inputs(25, 1500, noise=noise)
     inputs["signal"][::997] += 50
     states, _, cov = kernels.run_filter(**inputs)
@@ -190,7 +191,7 @@ def test_peak_rule_takes_the_tallest_of_three_candidates(sign, tallest):
     signal[[tallest, 10]] = sign * 1.5, sign * 3  # the second is no candidate
     one = np.ones(1)
     centres = np.array([[16.0], [27.0]])
-    assert model.choose_peaks(signal, wave, 2 * one, 38 * one, centres, 0 * one) == tallest
+    assert model.choose_peaks(signal, wave, 2 * one, 38 * one, centres, sign * one) == tallest
 
 
 @pytest.mark.parametrize(

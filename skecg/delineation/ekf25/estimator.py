@@ -51,7 +51,7 @@ class EKF25Delineator(BaseDelineator):
     process_noise : float, optional
         Variance that a wave's state gains in 4 ms, in the units of ``observation_noise``. By
         default it is measured too, for each wave.
-    parameter_noise : float, default=0.04
+    parameter_noise : float, default=0.03
         Variance that the Gaussians' parameters gain from one beat to the next, relative to the
         wave's height and the Gaussian's spread. Near 0 every beat gets the mean beat's points.
     omega : {"beat", "linear", "constant"}, default="beat"
@@ -137,7 +137,7 @@ class EKF25Delineator(BaseDelineator):
         observation_noise: float | None = None,
         phase_noise: float = 1e-4,
         process_noise: float | None = None,
-        parameter_noise: float = 0.04,
+        parameter_noise: float = 0.03,
         omega: str = "beat",
         n_states: int = 25,
         fs: float | None = None,
@@ -229,8 +229,10 @@ class EKF25Delineator(BaseDelineator):
 
     def _learn(self, examples: list[Example]) -> Parameters:
         choices, parameters = self._choices(), {}
-        for n_states in WAVE_OF:  # both, so that one shipped file serves both
-            data = calibration.collect(examples, self._read_settings()._replace(n_states=n_states))
+        for n_states in WAVE_OF:
+            # One shipped file serves both models. The one not in use makes do with fewer leads.
+            some = examples if n_states == self.n_states else examples[::5]
+            data = calibration.collect(some, self._read_settings()._replace(n_states=n_states))
             parameters[f"moments_{n_states}"] = np.array(
                 [calibration.robust_moments(data[k], choices[k], k % 2 == 0) for k in range(6)]
             )

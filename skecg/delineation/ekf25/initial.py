@@ -48,7 +48,6 @@ class Window(NamedTuple):
 P = Prior(15, 0.8, 2e-3, 0.5, 2.0, (5.5, 4), (2, 12), 0.6, 0.3, 3, 10, 22)
 QRS = Prior(400, 0.7, 1e-5, 0.6, 0.0, (1.3, 2.4), (1, 14), 0.4, 0.6, 6, 3, 5)
 T = Prior(15, 1.0, 1e-5, 0.5, 8.0, (12, 10), (3, 30), 0.5, 0.7, 8, 5, 22)
-_BIPHASIC_COST = 0.1  # the share of a wave that two lobes must explain beyond what one does
 
 
 def fit_mean_beat(mean: Signal, rr: Signal, per_wave: int) -> Signal:
@@ -83,11 +82,11 @@ def _fit_lobes(y: Signal, prior: Prior, window: Window, count: int) -> Signal:
     lobes = np.append(_prominent_lobes(y, window, window.stretch * spread), window.centre)
     centres = lobes[:, None] + window.stretch * prior.gap * (np.arange(count) - (count - 1) / 2)
     one, cost = _fit(y, prior, window, np.full(centres.shape, window.stretch * spread), centres)
-    cost -= _BIPHASIC_COST * prior.trust
+    cost = 0.75 * cost - 0.02 * prior.trust  # two lobes must be clearly better than one
     if count == 1 or cost < 0:
         return one
-    spread *= 0.9
-    pair = prior._replace(tie=-2, spreads=(spread, spread), gap=2.6 * spread, gap_sd=0.5 * spread)
+    spread *= 0.75
+    pair = prior._replace(tie=-2, spreads=(spread, spread), gap=2.6 * spread, gap_sd=0.6 * spread)
     centres = one[2].mean() + window.stretch * pair.gap * np.array([[-1.0, 0], [0, 1]])
     two, other = _fit(y, pair, window, np.full((2, 2), window.stretch * spread), centres)
     return two if other < cost and two[0, 0] * two[0, 1] < 0 else one
@@ -125,7 +124,7 @@ def _fit(
     height = max(np.ptp(y), 1e-6)
     whitened = y[1:] - prior.memory * y[:-1]
     whitened -= whitened.mean() / 2
-    weight = np.sqrt(prior.trust / (whitened @ whitened + prior.floor))
+    weight = float(np.sqrt(prior.trust / (whitened @ whitened + prior.floor)))
     limits = [(-2 * height, 2 * height), np.log(prior.limits), (t[0], t[-1])]
     bounds = np.repeat(np.array(limits).T, count, axis=1)
     starts = np.hstack([0.7 * np.interp(centres, t, y), np.log(spreads), centres])

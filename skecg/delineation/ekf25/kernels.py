@@ -18,7 +18,7 @@ from skecg.preprocessing.filters import Signal
 
 Indices = NDArray[np.int64]
 
-MEMORY = 0.5  # the share of a parameter's departure from the mean beat that the next beat keeps
+MEMORY = 0.3  # the share of a parameter's departure from the mean beat that the next beat keeps
 OMEGA_SD = 0.1  # of the angular velocity, relative to it
 GATE = 4.0  # standard deviations beyond which an innovation counts for less
 REACH = 6.0  # spreads beyond which a Gaussian is below 2e-8 of its height
@@ -137,8 +137,10 @@ def run_filter(
         The wave state that takes process noise at each sample, and its variance.
     edges : ndarray of int of shape (n_beats + 1,)
         Where the beats begin and end.
-    initial, parameter_noise : ndarray of shape (3 * n_gaussians,)
-        The mean beat's parameters, and the variance that each gains from beat to beat.
+    initial : ndarray of shape (3 * n_gaussians,)
+        The mean beat's parameters.
+    parameter_noise : ndarray of shape (3 * n_gaussians, 3 * n_gaussians)
+        The covariance that they gain from beat to beat.
     wave_of : ndarray of int of shape (n_gaussians,)
         The state that each Gaussian drives, from 1 up.
     phase_noise, observation_noise : float
@@ -157,7 +159,9 @@ def run_filter(
     n = lead + 3 * count
     x, cov, row = np.zeros(n), np.zeros((n, n)), np.zeros(n)
     for j in range(3 * count):
-        x[lead + j], cov[lead + j, lead + j] = initial[j], parameter_noise[j] / (1 - MEMORY**2)
+        x[lead + j] = initial[j]
+        for i in range(3 * count):
+            cov[lead + j, lead + i] = parameter_noise[j, i] / (1 - MEMORY**2)
     states, parameters = np.empty((lead, len(signal))), np.empty((len(edges) - 1, 3 * count))
     for beat in range(len(edges) - 1):
         for k in range(edges[beat], edges[beat + 1]):
@@ -207,7 +211,8 @@ def _begin_beat(
             cov[i, j] *= MEMORY**2 if min(i, j) >= lead else 0.0
     for j in range(len(initial)):
         x[lead + j] = initial[j] + MEMORY * (x[lead + j] - initial[j])
-        cov[lead + j, lead + j] += noise[j]
+        for i in range(len(initial)):
+            cov[lead + j, lead + i] += noise[j, i]
     x[0] = wrap(phase)
     for w in range(1, lead):
         x[w], cov[w, w] = _wave_value(x, wave_of, w), LEVEL_VARIANCE if w == 1 else 1e-12

@@ -88,8 +88,8 @@ def fit_gaussians(
     """Run Levenberg-Marquardt from each start, and return the best result and its cost.
 
     A vector ``p`` holds all amplitudes, then all log spreads, then all centres. With ``e`` the
-    misfit at the times ``t``, and ``d = e[1:] - memory * e[:-1]``, the cost is the sum of the squares
-    of ``weight * (d - d.mean() / 2)`` and of ``prior[:, :-1] @ p - prior[:, -1]``.
+    misfit at the times ``t``, and ``d = e[1:] - memory * e[:-1]``, the cost is the sum of the
+    squares of ``weight * (d - d.mean() / 2)`` and of ``prior[:, :-1] @ p - prior[:, -1]``.
     ``bounds`` holds the lowest and the highest ``p``.
     """
     size = starts.shape[1]

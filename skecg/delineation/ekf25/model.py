@@ -6,6 +6,8 @@ come first, then the three of the QRS, then those of T.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -29,8 +31,8 @@ def gaussian_sum(t: Signal, gaussians: Signal) -> Signal:
     return alpha @ np.exp(-0.5 * ((t - theta[:, None]) / b[:, None]) ** 2)
 
 
-def extent(gaussians: Signal, width: float) -> tuple[Signal, Signal]:
-    """Return the earliest and the latest of the Gaussians' bounds."""
+def extent(gaussians: Signal, width: float) -> tuple[Any, Any]:
+    """Return the earliest and the latest of the Gaussians' bounds, for one beat or for each."""
     _, b, theta = gaussians
     return (theta - width * b).min(axis=0), (theta + width * b).max(axis=0)
 
@@ -40,16 +42,18 @@ def boundary_terms(gaussians: Signal) -> Signal:
 
     The shape is (6, 4, n_beats), and an onset's spreads are negative. A QRS boundary rests on the
     outermost Gaussian alone, which then stands in both places, as does a lone P or T Gaussian.
+    So do the lobes of a biphasic T wave, whose inner bounds are no boundaries of the wave.
     """
     p, qrs, t = split_waves(gaussians)
     outermost = [
         np.take_along_axis(qrs, np.argmax(side * qrs[2] + 3 * qrs[1], axis=0)[None, None], axis=1)
         for side in (-1, 1)
     ]
+    lobes = [np.where(t[0, 0] * t[0, -1] < 0, t[:, [end]], t) for end in (0, -1)]
     return np.array(
         [
             [theta[0], theta[-1], side * b[0], side * b[-1]]
-            for side, (_, b, theta) in zip(SIDES, [p, p, *outermost, t, t], strict=True)
+            for side, (_, b, theta) in zip(SIDES, [p, p, *outermost, *lobes], strict=True)
         ]
     )
 
@@ -73,8 +77,7 @@ def choose_peaks(
     """Apply rule (4): of the Gaussians' centres and the wave's own peak, take the tallest.
 
     ``wave`` is the filter's estimate, and ``centres`` has one row a Gaussian. Height is that of
-    ``signal`` over the line between the wave's ends, in the direction of a beat's sign, or in
-    either if that is 0.
+    ``signal`` over the line between the wave's ends, in the direction of a beat's sign.
     """
     peaks, last = np.full(len(starts), np.nan), len(signal) - 1
     for k in range(len(starts)):
@@ -86,15 +89,13 @@ def choose_peaks(
         slope = (right - left) / max(b - a, 1)
         own, tallest = a, -np.inf
         for i in range(a, b + 1):
-            height = wave[i] - left - slope * (i - a)
-            height = signs[k] * height if signs[k] else abs(height)
+            height = signs[k] * (wave[i] - slope * i)
             if height > tallest:
                 own, tallest = i, height
         tallest = -np.inf
         for g in range(len(centres) + 1):
             i = min(max(round(centres[g - 1, k]), a), b) if g else own
-            height = signal[i] - left - slope * (i - a)
-            height = signs[k] * height if signs[k] else abs(height)
+            height = signs[k] * (signal[i] - slope * i)
             if height > tallest:
                 peaks[k], tallest = i, height
         if own in (0, last):

@@ -16,7 +16,6 @@ FEW = 4  # beats whose scatter about their own mean says little about the noise
 _SMALLEST = 0.008  # a lower wave is none, however clean the signal
 _WIDE_QRS = 28
 _LAGS = 4, 24  # over fewer samples a recorder's own low-pass hides the noise
-_LIKENESS = 0.5
 
 
 class Template(NamedTuple):
@@ -25,6 +24,7 @@ class Template(NamedTuple):
     gaussians: Signal
     misfit: Signal  # the mean beat less the Gaussians, at OFFSETS
     present: NDArray[np.bool_]  # of shape (3, n_beats): P, QRS and T
+    polarity: Signal  # the sign of the taller lobe of P and of T
     observation_noise: float
     process_noise: Signal  # in P, QRS and T
 
@@ -43,8 +43,8 @@ def make_template(rows: Signal, group: Group, per_wave: int) -> Template:
 
     p, qrs, t = split_waves(gaussians)
     present = np.ones((3, len(rows)), dtype=bool)
-    present[0] = _stands_out(p, curve + misfit, scatter, 1.0)
-    present[2] = _stands_out(t, curve + misfit, scatter, 0.4)  # unlike P, it is always due
+    present[0] = _stands_out(p, curve + misfit, scatter, 1.0, 0.5)
+    present[2] = _stands_out(t, curve + misfit, scatter, 0.4, -1)  # every QRS has a T wave
     start, stop = extent(qrs, 3)
     if group.typical_rr[0] < 0.8 * group.typical_rr[1] and stop - start > _WIDE_QRS:
         present[0] = False  # what precedes a wide premature beat is the last beat's T wave
@@ -55,7 +55,16 @@ def make_template(rows: Signal, group: Group, per_wave: int) -> Template:
     if len(rows) < FEW:  # their wander is in the misfit, and cannot be told from it
         far = np.maximum(far, 1e-3)
     walk = np.maximum((far - near) / (_LAGS[1] - _LAGS[0]), 1e-7 + 0.003 * near)
-    return Template(gaussians, misfit, present, max(near[0], near[2], 2e-6) / 2, walk)
+    # A wave's own changes are for its Gaussians to follow, and P and T share the same wander.
+    walk[[0, 2]] = walk[[0, 2]].min()
+    polarity = np.array([_polarity(wave, curve + misfit) for wave in (p, t)])
+    return Template(gaussians, misfit, present, polarity, max(near[0], near[2], 2e-6) / 2, walk)
+
+
+def _polarity(wave: Signal, mean: Signal) -> float:
+    """Decide for the whole group, so that a biphasic wave's peak does not jump between lobes."""
+    signs = np.sign(wave[0])
+    return signs[np.argmax(signs * np.interp(wave[2], OFFSETS, mean))]
 
 
 def _columns(wave: Signal) -> slice:
@@ -71,8 +80,13 @@ def _change(scatter: Signal, lag: int) -> float:
     return (np.partition(sizes, rank)[rank] / 1.15) ** 2 if len(sizes) else 0.0
 
 
-def _stands_out(wave: Signal, mean: Signal, scatter: Signal, ratio: float) -> NDArray[np.bool_]:
-    """Tell in which beats a wave is ``ratio`` times larger than the noise, its own scatter."""
+def _stands_out(
+    wave: Signal, mean: Signal, scatter: Signal, ratio: float, likeness: float
+) -> NDArray[np.bool_]:
+    """Tell in which beats a wave is ``ratio`` times larger than the noise, its own scatter.
+
+    Its Gaussians must also correlate with the mean beat by more than ``likeness``.
+    """
     span, count = _columns(wave), len(scatter)
     curves = np.array([gaussian_sum(OFFSETS[span], wave), mean[span]])
     height, nowhere = np.abs(curves[0]).max(initial=0), np.zeros(count, dtype=bool)
@@ -81,7 +95,7 @@ def _stands_out(wave: Signal, mean: Signal, scatter: Signal, ratio: float) -> ND
     t = OFFSETS[span] - OFFSETS[span].mean()
     curves -= curves.mean(axis=1, keepdims=True) + np.outer(curves @ t, t) / (t @ t)
     shape, seen = curves  # both blind to a sloping baseline
-    if shape @ seen <= _LIKENESS * np.sqrt((shape @ shape) * (seen @ seen)):
+    if shape @ seen <= likeness * np.sqrt((shape @ shape) * (seen @ seen)):
         return nowhere
     if count < FEW:
         return np.full(count, height > 2.5 * ratio * np.sqrt(_change(scatter[:, span], 3)))

@@ -48,6 +48,7 @@ class Track(NamedTuple):
     r: Indices  # each beat's dominant deflection
     gaussians: Signal  # of shape (3, n_gaussians, n_beats), in samples from r
     present: NDArray[np.bool_]  # of shape (3, n_beats)
+    polarity: Signal  # of shape (2, n_beats): of the peaks of P and T
 
 
 def track(lead: Lead, settings: Settings) -> Track:
@@ -58,14 +59,14 @@ def track(lead: Lead, settings: Settings) -> Track:
     count = len(WAVE_OF[settings.n_states])
     groups = group_beats(lead.signal, r, settings.omega) if len(r) else []
     x = remove_baseline(lead.signal, groups) if groups else lead.signal
-    found = Track(
-        x, np.zeros((3, len(x))), r, np.ones((3, count, len(r))), np.ones((3, len(r)), dtype=bool)
-    )
+    gaussians, present = np.ones((3, count, len(r))), np.ones((3, len(r)), dtype=bool)
+    found = Track(x, np.zeros((3, len(x))), r, gaussians, present, np.ones((2, len(r))))
     if not groups:
         return found
     templates = [make_template(wrap_beats(x, lead, g), g, (count - 3) // 2) for g in groups]
     for group, template in zip(groups, templates, strict=True):
         found.present[:, group.beats] = template.present
+        found.polarity[:, group.beats] = template.polarity[:, None]
     _follow_neighbours(found.present[0], groups)
     cuts = _cuts(groups, templates, r, len(x))
     observed = np.where(lead.hidden, np.nan, x)
@@ -123,12 +124,9 @@ def _filter_group(
         steps = np.where(steps == 0, 0, radians * group.typical_rr.mean() / mean_rr)
 
     wave_of = WAVE_OF[settings.n_states]
-    waves = model.split_waves(template.gaussians)
-    region = np.searchsorted(model.extent(waves[1], 3), offsets)
+    region = np.searchsorted(model.extent(model.split_waves(template.gaussians)[1], 3), offsets)
     misfit = np.interp(offsets, OFFSETS, template.misfit)
     initial = template.gaussians * [[1], [radians], [radians]]
-    heights = np.concatenate([np.full(w.shape[1], np.abs(w[0]).max() + 1e-3) for w in waves])
-    units = np.concatenate([heights, 0.6 * initial[1], initial[1]])
     walk, white = settings.process_noise, settings.observation_noise
     states, parameters, _ = run_filter(
         observed[samples] - misfit,
@@ -138,7 +136,7 @@ def _filter_group(
         template.process_noise[region] if walk is None else np.full(len(region), float(walk)),
         edges,
         initial.ravel(),
-        settings.parameter_noise * units**2,
+        settings.parameter_noise * _parameter_covariance(initial),
         wave_of,
         float(settings.phase_noise),
         float(template.observation_noise if white is None else white),
@@ -160,13 +158,24 @@ def _filter_group(
     found.gaussians[:, :, group.beats] = alpha, b / pace, theta / pace + shift
 
 
+def _parameter_covariance(gaussians: Signal) -> Signal:
+    """Return how the parameters vary between beats: a wave mostly grows or moves as a whole."""
+    waves = model.split_waves(gaussians)
+    sizes = [wave.shape[1] for wave in waves]
+    heights = np.repeat([np.abs(wave[0]).max() + 1e-3 for wave in waves], sizes)
+    units = np.concatenate([np.copysign(heights, gaussians[0]), 0.5 * gaussians[1], gaussians[1]])
+    family = np.repeat(np.arange(9), sizes * 3)
+    correlation = 0.9 * (family[:, None] == family) + 0.1 * np.eye(len(family))
+    return correlation * np.outer(units, units)
+
+
 def read_points(found: Track, beta: Signal, gamma: Signal, width: Signal) -> Points:
     """Apply the peak rule, the bounds and the blend to every beat."""
     x, r = found.signal, found.r
     ends = r + model.boundaries(found.gaussians, beta, gamma, width)
     ends[5, :-1] = np.minimum(ends[5, :-1], ends[2, 1:])
     points = dict(zip(BOUNDARIES, ends, strict=True))
-    denoised, either = found.components.sum(axis=0), np.zeros(len(r))
+    denoised = found.components.sum(axis=0)
     p, qrs, t = model.split_waves(found.gaussians)
     earliest, latest = np.append(0, ends[3, :-1]), np.append(ends[2, 1:], len(x))
 
@@ -176,14 +185,13 @@ def read_points(found: Track, beta: Signal, gamma: Signal, width: Signal) -> Poi
         centres = np.ascontiguousarray(r + wave[2])
         return model.choose_peaks(x, denoised, start, np.maximum(start, stop), centres, signs)
 
-    def direction(wave: Signal) -> Signal:
-        return np.where(wave[0, 0] * wave[0, -1] > 0, np.sign(wave[0, 0]), either)
-
-    points["p_peak"] = np.where(found.present[0], peak(p, direction(p), earliest, ends[2]), np.nan)
-    points["t_peak"] = np.where(found.present[2], peak(t, direction(t), ends[3], latest), np.nan)
-    # Of a biphasic T wave, the lobe that the rule did not choose.
-    other = np.argmax(np.abs(r + t[2] - np.nan_to_num(points["t_peak"])), axis=0)
-    second = peak(t, np.sign(t[0, other, np.arange(len(r))]), ends[3], latest)
+    points["p_peak"] = np.where(
+        found.present[0], peak(p, found.polarity[0], earliest, ends[2]), np.nan
+    )
+    points["t_peak"] = np.where(
+        found.present[2], peak(t, found.polarity[1], ends[3], latest), np.nan
+    )
+    second = peak(t, -found.polarity[1], ends[3], latest)
     biphasic = (t[0, 0] * t[0, -1] < 0) & (second != points["t_peak"])
     points["t_peak_2"] = np.where(biphasic, second, np.nan)
 
