@@ -73,8 +73,8 @@ class CropSampler:
             raise ValueError("The annotations mark no wave's onset or offset, so nothing to learn.")
         sizes = np.array([len(s.known) * len(s.leads) for s in self.sources])
         self.seconds = sizes.sum() / WORKING_FS
-        # Two leads can be mixed into many more, so they are worth drawing more often.
-        weights = sizes * np.array([min(len(s.leads), 2) for s in self.sources])
+        # Several leads can be mixed into many more, so they are worth drawing more often.
+        weights = sizes * np.array([1.5 if len(s.leads) > 1 else 1 for s in self.sources])
         self._cumulative = np.cumsum(weights) / weights.sum()
         self.rng = rng
         self._noises = _noise_bank(rng)
@@ -100,7 +100,7 @@ class CropSampler:
             x += self._atrial_waves() * rng.exponential(0.025)
         if rng.random() < 0.15:  # a monitor's low-pass, or a low sampling rate
             x = gaussian_filter1d(x, rng.uniform(0.5, 1.3))
-        x = high_pass(x + self._noise(), WORKING_FS, 0.5) if rng.random() < 0.5 else x
+        x = high_pass(x + self._noise(), WORKING_FS, 0.5) if rng.random() < 0.4 else x
         size = np.sort(np.abs(x).reshape(3, -1).max(axis=1))[1:].mean()
         x *= np.exp(rng.normal(0, 0.2)) / max(size, 0.2) * (-1 if rng.random() < 0.25 else 1)
         if rng.random() < 0.03:  # an electrode comes off
@@ -120,7 +120,7 @@ class CropSampler:
             allowed[_within(allowed, _P | 1 << PQ)] = 1 << TP
         elif draw < 0.4:
             x = x + p * (np.exp(rng.normal(0, 0.4)) * (-1 if draw < 0.09 else 1) - 1)
-        if rng.random() < 0.35:
+        if rng.random() < 0.2:
             x = x + t * (np.exp(rng.normal(0, 0.55)) * (-1 if rng.random() < 0.2 else 1) - 1)
         if rng.random() < 0.04:
             for a, b in runs(_within(allowed, _QRS | _ST_T))[rng.integers(3) :: rng.integers(2, 4)]:

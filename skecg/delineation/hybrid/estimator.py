@@ -170,7 +170,7 @@ class HybridHMMDelineator(BaseDelineator):
         n_steps, rate = self.n_steps, self.learning_rate
         if isinstance(n_steps, str):
             n_steps = int(
-                np.clip((20 if self.fine_tune else 60) * sampler.seconds**0.5, 100, 20000)
+                np.clip((20 if self.fine_tune else 50) * sampler.seconds**0.5, 100, 20000)
             )
         if isinstance(rate, str):
             rate = 0.002 if self.fine_tune else 0.015
