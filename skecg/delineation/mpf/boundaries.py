@@ -14,6 +14,7 @@ RULES = ("amplitude", "curvature", "slope")
 AMPLITUDE, CURVATURE, SLOPE = range(3)
 
 _INVERTED = 0.65  # a dip beside an upright wave is more common than an inverted wave
+_LOYALTY = 1.5
 _PRIOR_POWER = 0.3
 _PULL = 0.2  # of a boundary towards the usual width, where the flank leaves it open
 
@@ -33,12 +34,12 @@ def smooth(h: Floats, width: float) -> Floats:
 
 @njit(cache=True, nogil=True)
 def find_peak(
-    h: Floats, prior: Floats, offset: int, reach: int, last_sign: float, loyalty: float
+    h: Floats, prior: Floats, offset: int, reach: int, last_sign: float
 ) -> tuple[int, float]:
     """Return the extremum that stands out most from both sides, and its signed height.
 
     ``prior[offset + i]`` weighs ``h[i]``, and the height is 0 if no extremum has a prior. One of
-    the last beat's sign counts ``loyalty`` times, so that the peak of a biphasic wave keeps to
+    the last beat's sign counts for more, so that the peak of a biphasic wave keeps to
     one lobe.
     """
     best, peak, height = 0.0, 0, 0.0
@@ -52,7 +53,7 @@ def find_peak(
             own = math.sqrt(before * after)
             score = own * prior[offset + i] ** _PRIOR_POWER * (1.0 if sign > 0 else _INVERTED)
             if sign == last_sign:
-                score *= loyalty
+                score *= _LOYALTY
             if score > best:
                 best, peak, height = score, i, sign * own
     return peak, height
@@ -131,3 +132,21 @@ def find_boundary(flank: Floats, reach: int, rule: int, level: float, usual: flo
             if flank[i - 1] - 2 * flank[i] + flank[i + 1] > most:
                 at, most = i, flank[i - 1] - 2 * flank[i] + flank[i + 1]
     return float(at)
+
+
+@njit(cache=True, nogil=True)
+def wave_width(
+    h: Floats,
+    peak: int,
+    sign: float,
+    side: int,
+    reach: int,
+    second_lobe: float,
+    rule: int,
+    level: float,
+    usual: float,
+) -> float:
+    """Return the distance from a wave's peak to its onset (side -1) or its offset (1)."""
+    flank, top = outer_flank(h, peak, sign, side, reach, second_lobe)
+    # A second lobe is the narrower.
+    return top + find_boundary(flank, reach, rule, level, 0.6 * usual if top else usual)

@@ -13,6 +13,7 @@ REACH = 50  # samples on each side of the R peak
 _CORE, _MAX_LAG = 20, 3
 _SHAPES, _DEPTH, _MISMATCH = 4, 6, 0.15
 _MARGIN = 4
+_FAR = 38
 
 
 class Complex(NamedTuple):
@@ -101,7 +102,9 @@ def qrs_bound(beat: Floats, side: int, level: float) -> int:
     threshold = level * np.sqrt(0.2 * top) + floor_weight * floor + 1e-12
     votes, best, bound = 0.0, -np.inf, 0
     for distance in range(3, REACH - _MARGIN):
-        votes += min(activity[REACH - _MARGIN + side * distance] / threshold, 3.0) - 1
+        # Far out it takes more, or a steep T wave at a fast rate would pass for the QRS.
+        needed = threshold * (1 + (distance / _FAR) ** 4)
+        votes += min(activity[REACH - _MARGIN + side * distance] / needed, 3.0) - 1
         if votes > best:
             best, bound = votes, distance
     return side * bound

@@ -1,4 +1,4 @@
-"""The particle filter's inner loops. ``model`` explains the symbols."""
+"""The particle part of the filter, as numba kernels. ``model`` explains the symbols."""
 
 from __future__ import annotations
 
@@ -6,113 +6,55 @@ import math
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from skecg.delineation.mpf.model import Floats
-
-Ints = NDArray[np.int64]
+from skecg.delineation.mpf.kalman import correct, likelihoods, project
+from skecg.delineation.mpf.model import Floats, Ints
 
 NO_WAVE = -(10**6)  # a location far from any window
 _SAME_PLACE = 2  # samples
-_NEGLIGIBLE = 20.0  # a likelihood this many nats under a particle's best counts as 0
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def project(
-    y: Floats, hermite: Floats, polynomial: Floats, rotation: Floats, coupling: Floats
-) -> tuple[Floats, Floats]:
-    """Reduce a window to what the likelihood needs of it.
-
-    Returns ``c_j = (B_j H)' y`` as the columns of a (G, J) array, and ``sums`` (1 + 2D, J), which
-    is ``|c_j|²``, then ``R_j' Φ' y``, then ``U_j' c_j``.
-    """
-    n_hermite, n_terms, n_locations = coupling.shape
-    shifted = np.empty((len(hermite), n_locations))
-    for k in range(len(hermite)):
-        row, source = shifted[k], y[k:]
-        for j in range(n_locations):
-            row[j] = source[j]
-    c = np.dot(hermite.T, shifted)
-    sums = np.zeros((1 + 2 * n_terms, n_locations))
-    for g in range(n_hermite):
-        for j in range(n_locations):
-            sums[0, j] += c[g, j] * c[g, j]
-        for d in range(n_terms):
-            fitted = sums[1 + n_terms + d]
-            for j in range(n_locations):
-                fitted[j] += coupling[g, d, j] * c[g, j]
-    for e in range(n_terms):
-        moment = 0.0
-        for k in range(len(y)):
-            moment += polynomial[k, e] * y[k]
-        for d in range(n_terms):
-            for j in range(n_locations):
-                sums[1 + d, j] += rotation[j, e, d] * moment
-    return c, sums
-
-
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def likelihoods(
-    means: Floats,
-    variances: Floats,
-    span: Floats,
-    reduced: Floats,
-    c: Floats,
-    sums: Floats,
-    overlap: Floats,
-    noise: float,
-    wander: float,
-) -> tuple[Floats, Floats, Ints]:
-    """Return each waveform's likelihood at each location, over that of no wave.
-
-    ``α ~ N(means[i], variances[i] I)`` and ``γ ~ N(0, wander I)`` are integrated out. The ratio
-    is ``scaled[i, j] * exp(log_scale[i])`` for ``j`` in ``range(*support[i])``, and negligible
-    elsewhere.
-    """
-    n_terms, n_locations = overlap.shape
-    scaled, moments = np.dot(means, c), np.dot(means, span)
-    log_scale, support = np.empty(len(means)), np.empty((len(means), 2), np.int64)
-    shrink, half, no_wave = 1 + noise / wander, 0.5 / noise, 0.0
-    for d in range(n_terms):
-        no_wave += half * sums[1 + d, 0] ** 2 / shrink
-    gain, occam, roots = -1.0, 0.0, np.empty(n_locations)
-    levels, inverses = np.empty((n_terms, n_locations)), np.empty((n_terms, n_locations))
-    for i in range(len(means)):
-        total, row = variances[i] + noise, scaled[i]
-        if i == 0 or variances[i] != variances[i - 1]:  # neighbours mostly share their history
-            gain, occam = variances[i] / total, means.shape[1] * math.log(total / noise)
-            for j in range(n_locations):
-                roots[j] = 1.0
-            for d in range(n_terms):
-                for j in range(n_locations):
-                    levels[d, j] = sums[1 + d, j] - gain * sums[1 + n_terms + d, j]
-                    inverses[d, j] = 1 / (shrink - gain * overlap[d, j])
-                    roots[j] *= shrink * inverses[d, j]
-            for j in range(n_locations):
-                roots[j] = math.sqrt(roots[j])
-        for j in range(n_locations):
-            row[j] = half * gain * sums[0, j] + row[j] / total
-        a0, a1, a2, a3 = moments[i, 0], moments[i, 1], moments[i, 2], moments[i, 3]
-        for d in range(n_terms):
-            u0, u1, u2, u3 = reduced[0, d], reduced[1, d], reduced[2, d], reduced[3, d]
-            level, inverse = levels[d], inverses[d]
-            for j in range(n_locations):
-                b = level[j] - (1 - gain) * (a0 * u0[j] + a1 * u1[j] + a2 * u2[j] + a3 * u3[j])
-                row[j] += half * b * b * inverse[j]
-        best, low, high, energy = row[0], 0, n_locations, 0.0
-        for j in range(n_locations):
-            best = row[j] if row[j] > best else best
-        while low < high - 1 and row[low] < best - _NEGLIGIBLE:
-            low += 1
-        while low < high - 1 and row[high - 1] < best - _NEGLIGIBLE:
-            high -= 1
-        for j in range(low, high):
-            row[j] = math.exp(row[j] - best) * roots[j] if row[j] >= best - _NEGLIGIBLE else 0.0
-        for g in range(means.shape[1]):
-            energy += means[i, g] ** 2
-        log_scale[i] = best - no_wave - (energy / total + occam) / 2
-        support[i, 0], support[i, 1] = low, high
-    return scaled, log_scale, support
+@njit(cache=True, nogil=True)
+def advance(
+    particles: tuple[Floats, Floats, Ints, Floats],
+    geometry: tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats],
+    y: Floats,
+    prior: Floats,
+    first: int,
+    step_prior: Floats,
+    choices: Floats,
+    constants: tuple[float, float, float, float],
+    uniforms: Floats,
+    normals: Floats,
+) -> tuple[float, int, Floats, float]:
+    """Run one iteration of the paper's Algorithm 1 in place, and return an ``Estimate``."""
+    means, variances, locations, log_weights = particles
+    hermite, polynomial, rotation, coupling, overlap, span, reduced = geometry
+    waveform_noise, noise, wander, threshold = constants
+    n = len(locations)
+    for i in range(n):
+        variances[i] += waveform_noise  # equation (11)
+    c, sums = project(y, hermite, polynomial, rotation, coupling)
+    scaled, log_scale, support = likelihoods(
+        means, variances, span, reduced, c, sums, overlap, noise, wander
+    )
+    rows, drawn, log_factors, presences = propose(
+        scaled, log_scale, support, prior, first, locations, step_prior, choices, uniforms
+    )
+    correct(means, variances, rows, drawn, coupling, c, sums, overlap, noise, wander, normals)
+    weights, log_evidence, effective = reweigh(log_weights, log_factors)
+    location, coefficients = estimate(weights, drawn, first, len(prior), means, locations)
+    presence = 0.0
+    for i in range(n):
+        presence += weights[i] * presences[i]
+    if effective <= threshold * n:
+        old_means, old_variances, old_locations = means.copy(), variances.copy(), locations.copy()
+        for i, k in enumerate(systematic_resample(weights, uniforms[n])):
+            variances[i], locations[i] = old_variances[k], old_locations[k]
+            log_weights[i] = -math.log(n)
+            for g in range(means.shape[1]):
+                means[i, g] = old_means[k, g]
+    return min(presence, 1.0), location, coefficients, log_evidence
 
 
 @njit(cache=True, nogil=True)
@@ -189,57 +131,6 @@ def propose(
     return rows, locations, log_factors, presence
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def correct(
-    means: Floats,
-    variances: Floats,
-    rows: Ints,
-    locations: Ints,
-    coupling: Floats,
-    c: Floats,
-    sums: Floats,
-    overlap: Floats,
-    noise: float,
-    wander: float,
-    normals: Floats,
-) -> None:
-    """Draw each particle's baseline, and run its Kalman correction in place, equation (13)."""
-    n_hermite, n_terms = means.shape[1], len(overlap)
-    observed = np.empty(n_hermite)
-    for i in range(len(rows)):
-        row, j = rows[i], locations[i]
-        if j < 0:
-            continue
-        gain = variances[row] / (variances[row] + noise)
-        for g in range(n_hermite):
-            observed[g] = c[g, j]
-        for d in range(n_terms):
-            predicted = 0.0
-            for g in range(n_hermite):
-                predicted += coupling[g, d, j] * means[row, g]
-            b = sums[1 + d, j] - gain * sums[1 + n_terms + d, j] - (1 - gain) * predicted
-            m = 1 + noise / wander - gain * overlap[d, j]
-            baseline = b / m + math.sqrt(noise / m) * normals[i, d]
-            for g in range(n_hermite):
-                observed[g] -= baseline * coupling[g, d, j]
-        for g in range(n_hermite):
-            means[i, g] = means[row, g] + gain * (observed[g] - means[row, g])
-        variances[i] = gain * noise
-
-
-@njit(cache=True, nogil=True)
-def systematic_resample(weights: Floats, uniform: float) -> Ints:
-    """Return the ancestors under a comb of equally spaced teeth."""
-    n = len(weights)
-    ancestors, k, reached = np.empty(n, np.int64), 0, weights[0]
-    for i in range(n):
-        while reached <= (i + uniform) / n and k < n - 1:
-            k += 1
-            reached += weights[k]
-        ancestors[i] = k
-    return ancestors
-
-
 @njit(cache=True, nogil=True)
 def reweigh(log_weights: Floats, log_factors: Floats) -> tuple[Floats, float, float]:
     """Update and normalise in place. Return the weights, the log evidence and N_eff."""
@@ -260,10 +151,10 @@ def reweigh(log_weights: Floats, log_factors: Floats) -> tuple[Floats, float, fl
 
 @njit(cache=True, nogil=True)
 def estimate(
-    weights: Floats, drawn: Ints, first: int, means: Floats, locations: Ints
+    weights: Floats, drawn: Ints, first: int, count: int, means: Floats, locations: Ints
 ) -> tuple[int, Floats]:
     """Store the locations. Return their MAP, and the mean waveform there: equation (14)."""
-    votes, best = np.zeros(max(drawn.max(), 0) + 1), 0
+    votes, best = np.zeros(count), 0
     for i, j in enumerate(drawn):
         locations[i] = first + j if j >= 0 else NO_WAVE
         if j >= 0:
@@ -277,6 +168,19 @@ def estimate(
             for g in range(len(coefficients)):
                 coefficients[g] += share * (means[i, g] - coefficients[g])
     return (first + best if total > 0 else NO_WAVE), coefficients
+
+
+@njit(cache=True, nogil=True)
+def systematic_resample(weights: Floats, uniform: float) -> Ints:
+    """Return the ancestors under a comb of equally spaced teeth."""
+    n = len(weights)
+    ancestors, k, reached = np.empty(n, np.int64), 0, weights[0]
+    for i in range(n):
+        while reached <= (i + uniform) / n and k < n - 1:
+            k += 1
+            reached += weights[k]
+        ancestors[i] = k
+    return ancestors
 
 
 @njit(cache=True, nogil=True)

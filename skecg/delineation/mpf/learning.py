@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from skecg.delineation.beats import SAME_BEAT
 from skecg.delineation.mpf import boundaries, complexes, model, windows
 from skecg.delineation.mpf.model import Floats
-from skecg.delineation.mpf.settings import KINDS, Kind, Options, make_settings
+from skecg.delineation.mpf.settings import KINDS, Options, make_settings
 from skecg.delineation.mpf.tracker import WARM_UP, track
-from skecg.delineation.mpf.waves import LEAST_NOISE, Wave, usual_width
+from skecg.delineation.mpf.waves import LEAST_NOISE, read_bound
 from skecg.delineation.storage import Parameters
 from skecg.delineation.training import Example
 from skecg.fiducials import POINTS, Points, pair_nearest
@@ -45,6 +45,12 @@ class _Run(NamedTuple):
 def learn(examples: Sequence[Example], options: Options) -> Parameters:
     """Return every learned array."""
     runs = [_choose_beats(example, max(_BEATS // len(examples), 8)) for example in examples]
+    runs = [run for run in runs if run.r_peaks]
+    if not runs:
+        raise ValueError(
+            "No marked r_peak lies within 150 ms of a detected QRS. Check that the marks belong to "
+            "these signals, or give the beats as Recording(signal, fs, r_peaks=...)."
+        )
     marks = {point: np.concatenate([run.marks[point] for run in runs]) for point in POINTS}
     learned = _learn_priors(runs, marks) | _learn_qrs(runs, marks)
     learned |= _learn_variances(runs, options.n_hermite)
@@ -59,12 +65,13 @@ def learn(examples: Sequence[Example], options: Options) -> Parameters:
     errors = np.zeros(len(boundaries.RULES))
     for k, kind in enumerate(KINDS):
         waves = [getattr(beat, kind.name) for beat in beats]
+        peaks = np.array([wave.peak for wave in waves])
         for i, end in enumerate(("on", "off")):
-            marked = marks[f"{kind.name}_{end}"]
-            rows = [n for n, wave in enumerate(waves) if wave.found and np.isfinite(marked[n])]
-            for rule, levels in enumerate(_LEVELS if rows else ()):
-                width = float(learned["widths"][k, i])
-                found = [[_read(waves[n], kind, i, rule, v, width) for n in rows] for v in levels]
+            marked = marks[f"{kind.name}_{end}"] - peaks
+            rows = np.flatnonzero(np.isfinite(marked))
+            readings, width = [waves[n].reading for n in rows], float(learned["widths"][k, i])
+            for rule, levels in enumerate(_LEVELS if readings else ()):
+                found = [[read_bound(r, kind, i, rule, v, width) for r in readings] for v in levels]
                 best, shift, error = _best_level(np.array(found), marked[rows])
                 learned["levels"][rule, k, i], learned["shifts"][rule, k, i] = levels[best], shift
                 errors[rule] += error
@@ -192,14 +199,6 @@ def _learn_qrs(runs: Sequence[_Run], marks: Points) -> Parameters:
             best, shifts[i], _ = _best_level(table[known, i].T, marked[known])
             levels[i] = _QRS_LEVELS[best]
     return {"qrs_levels": levels, "qrs_shifts": shifts}
-
-
-def _read(wave: Wave, kind: Kind, i: int, rule: int, level: float, width: float) -> float:
-    flank, top = wave.flanks[i]
-    distance = top + boundaries.find_boundary(
-        flank, kind.reach, rule, level, usual_width(width, top)
-    )
-    return wave.peak + (distance if i else -distance)
 
 
 def _best_level(found: NDArray, marked: Floats) -> tuple[int, float, float]:

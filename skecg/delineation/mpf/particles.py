@@ -47,7 +47,7 @@ class WaveFilter:
     def __init__(
         self, dynamics: Dynamics, n_particles: int, threshold: float, rng: np.random.Generator
     ) -> None:
-        self.dynamics, self.threshold, self.rng = dynamics, threshold, rng
+        self.dynamics, self.threshold, self.rng = dynamics, float(threshold), rng
         # The fresh waveforms follow the particles', so that one product serves them all.
         rows = np.r_[np.zeros(n_particles, dtype=int), : len(dynamics.fresh_means)]
         self._means, self._variances = dynamics.fresh_means[rows], dynamics.fresh_variances[rows]
@@ -74,34 +74,26 @@ class WaveFilter:
         ``y[j : j + 2 L + 1]``, and ``noise`` is σw². ``choices`` replaces that of the dynamics
         for this beat.
         """
-        dynamics, means, variances = self.dynamics, self._means, self._variances
-        n, n_hermite = len(self.locations), means.shape[1]
-        window = model.geometry(dynamics.half_width, n_hermite, dynamics.n_terms, len(prior))
-        c, sums = kernels.project(y, *window[:4])
-        variances[:n] += dynamics.waveform_noise  # equation (11)
-        terms = (c, sums, window.overlap, noise, dynamics.wander * len(y))
-
-        rows, drawn, log_factors, presence = kernels.propose(
-            *kernels.likelihoods(means, variances, window.span, window.reduced, *terms),
+        dynamics, n = self.dynamics, len(self.locations)
+        shape = model.geometry(
+            dynamics.half_width, self._means.shape[1], dynamics.n_terms, len(prior)
+        )
+        if choices is None:
+            choices = dynamics.choices
+        found = kernels.advance(
+            (self._means, self._variances, self.locations, self.log_weights),
+            shape[:],  # numba takes a plain tuple faster
+            y,
             prior,
             first,
-            self.locations,
             dynamics.step_prior,
-            _FIRST_CHOICES if self._blank else dynamics.choices if choices is None else choices,
-            self.rng.random(n),
+            _FIRST_CHOICES if self._blank else choices,
+            (dynamics.waveform_noise, noise, dynamics.wander * len(y), self.threshold),
+            self.rng.random(n + 1),
+            self.rng.standard_normal((n, dynamics.n_terms)),
         )
         self._blank = False
-        normals = self.rng.standard_normal((n, dynamics.n_terms))
-        kernels.correct(means, variances, rows, drawn, window.coupling, *terms, normals)
-        weights, log_evidence, effective = kernels.reweigh(self.log_weights, log_factors)
-        location, coefficients = kernels.estimate(weights, drawn, first, means, self.locations)
-
-        if effective <= self.threshold * n:
-            kept = kernels.systematic_resample(weights, self.rng.random())
-            means[:n], variances[:n] = means.take(kept, axis=0), variances[kept]
-            self.locations = self.locations[kept]
-            self.log_weights.fill(-math.log(n))
-        return Estimate(min(float(weights @ presence), 1.0), location, coefficients, log_evidence)
+        return Estimate(*found)
 
     def centre(self, location: int, shift: int) -> None:
         """Trade a shift of the waveform for one of the location, in the particles near it."""

@@ -21,7 +21,8 @@ class Kind(NamedTuple):
     half_width: int  #: L
     reach: int  #: from a peak to the steepest part of its flank, at most
     smoothing: float
-    second_lobe: float  #: least height of a biphasic wave's lesser lobe, over the greater
+    #: Least height of a biphasic wave's lesser lobe, before and after the greater, over that.
+    second_lobes: tuple[float, float]
     jitter: float  #: scale of the change of location from beat to beat
     #: Prior that the wave is there after a beat without it, and that it is not after one with it.
     returns: float
@@ -29,11 +30,10 @@ class Kind(NamedTuple):
     #: Noise is not white within the basis either. This factor keeps the posterior from being
     #: sure of what only the lowest functions say.
     inflation: float
-    loyalty: float
 
 
-P = Kind("p", 30, 16, 2.5, 0.4, 2.0, 0.1, 0.02, 3.0, 1.2)
-T = Kind("t", 60, 40, 4.0, 0.4, 2.5, 0.5, 1e-4, 1.5, 1.2)
+P = Kind("p", 30, 16, 2.5, (0.4, 0.5), 1.5, 0.1, 0.02, 3.0)
+T = Kind("t", 60, 40, 4.0, (0.7, 0.5), 2.0, 0.5, 1e-4, 1.5)
 KINDS = (P, T)
 
 _WANDER = 0.1**2  # of the QRS height, squared

@@ -20,7 +20,10 @@ from skecg.recording import Recording
 
 _COLUMNS = (*POINTS, *CONFIDENCES, "quality")
 _WINDOW_S = 10.0
-_LONGEST_WARM_UP_S = 7.0
+# The detector takes its scale from the window, so most of that must hold ECG. After a silence
+# the window is short, and grows again from the first beats.
+_SILENCE_S, _LONGEST_WARM_UP_S = 4.5, 3.3
+_CONVINCING = 0.55  # in so short a window, noise now and then reaches the usual threshold
 _BLOCK_S = 0.04
 _STEEP = 0.3  # of the steepest block nearby: a QRS may lie in it
 _NEARBY_BLOCKS, _IDLE_BLOCKS = 50, 12
@@ -41,23 +44,24 @@ class MPFStream:
     Samples are taken in blocks of 40 ms, counted from the first, so the result does not depend on
     how they were pushed. When a QRS may have passed, the last ten seconds are cleaned and searched
     as a recording would be, and the new beats go to the particle filters. A beat is returned about
-    0.25 s after the next R peak, or 3 s after its own if none comes. The first ones wait for the
-    warm-up of five beats.
+    0.25 s after the next R peak, or 3 s after its own if none comes. The first ones, and those after
+    4.5 s without a beat, wait for a warm-up of five beats or 4 s.
     """
 
     def __init__(self, settings: Settings, seed: int, fs: float) -> None:
         self.fs, self.n_samples = fs, 0
         self._tracker = Tracker(settings, seed)
         self._block = round(_BLOCK_S * fs)
-        # Windows begin on a multiple of `down`, so that all share one grid at 250 Hz.
-        self._up, self._down = filters.resampling_ratio(fs, WORKING_FS)
+        up, down = filters.resampling_ratio(fs, WORKING_FS)
+        self._step = down / up
         self._window = round(_WINDOW_S * fs)
-        self._buffer = np.empty(2 * (self._window + self._down + self._block))
+        self._buffer = np.empty(2 * (self._window + self._block))
         self._buffer_start = 0
         self._steepness: deque[float] = deque(maxlen=_NEARBY_BLOCKS)
         self._idle = 0  # blocks since the last look
-        self._origin = 0  # of the last window, at 250 Hz
-        self._last_r = -np.inf  # in that window
+        self._earliest = 0  # the first sample that a window may hold
+        self._start = 0  # of the last window
+        self._last_r = -np.inf  # in that window, at 250 Hz
         self._quality = np.nan  # of the waiting beat
         self._warm = self._closed = False
         self._n_beats = 0
@@ -132,9 +136,9 @@ class MPFStream:
         age = round(REACH / WORKING_FS / _BLOCK_S) + 1  # of the newest block that can hold a beat
         if self._idle >= _IDLE_BLOCKS:
             return True
-        if len(self._steepness) < age + 1 or not self._warm:
+        if not self._warm:
             return False
-        newest = self.n_samples * self._up / self._down - self._origin - REACH
+        newest = (self.n_samples - self._start) / self._step - REACH
         steep = self._steepness[-age] > _STEEP * max(self._steepness)
         return steep and newest >= self._last_r + REACH
 
@@ -155,8 +159,13 @@ class MPFStream:
             waited = (len(lead.signal) - r_peaks[0]) / WORKING_FS
             if not (final or ready.sum() >= WARM_UP or waited >= _LONGEST_WARM_UP_S):
                 return []
+            if quality[ready].max() < _CONVINCING:
+                return []
             self._tracker.warm_up(lead, r_peaks[ready].tolist())
             self._warm = True
+            self._earliest = max(
+                self._earliest, round(lead.start + r_peaks[0] * lead.step - self.fs)
+            )
 
         finished: list[Beat] = []
         qualities = [] if self._tracker.pending is None else [self._quality]
@@ -178,13 +187,19 @@ class MPFStream:
 
     def _clean_window(self) -> Lead | None:
         """Return the last seconds as a lead, if any are usable, and count positions in it."""
-        steps = max(self.n_samples - self._window, 0) // self._down
-        start, moved = steps * self._down, steps * self._up - self._origin
-        self._origin += moved
-        self._last_r -= moved
-        self._tracker.slide(moved)
+        last_beat, silence = self._start + self._last_r * self._step, round(_SILENCE_S * self.fs)
+        if self._warm and self._tracker.pending is None and self.n_samples - last_beat > silence:
+            self._warm, self._earliest = False, round(last_beat + self.fs)  # past its T wave
+        start = max(self._earliest, self.n_samples - (self._window if self._warm else silence))
         x = self._buffer[start - self._buffer_start : self.n_samples - self._buffer_start]
         faulty = faults.find_faults(x, self.fs) if len(x) else np.empty(0, dtype=bool)
+        # A fault is dropped whole, since a short rest of it would no longer be recognised.
+        skipped = int(faulty.argmin()) if len(x) and self._tracker.pending is None else 0
+        start, x, faulty = start + skipped, x[skipped:], faulty[skipped:]
+        moved = (start - self._start) / self._step
+        self._earliest = self._start = start
+        self._last_r -= moved
+        self._tracker.slide(moved)
         usable = len(x) - np.count_nonzero(faulty) >= chunks.SHORTEST_S * self.fs
         if not usable and self._tracker.pending is None:
             return None

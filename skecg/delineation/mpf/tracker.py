@@ -6,7 +6,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
-from statistics import median_low
+from statistics import median, median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,8 @@ _AFTER_QRS, _BEFORE_QRS = 2, 1  # left out beside each complex
 _USUAL_QRS = 26
 _T_ROOM, _P_ROOM = 280, 150  # the most that is read on a side without a neighbour
 _LEAST_ST, _P_DELAYS = 12, (11, 95)
-_IRREGULAR = 0.04  # median change of RR, as a fraction
+_IRREGULAR = 0.03  # median change of RR, as a fraction
+_MOST_DOUBT = 8.0
 
 
 class Beat(NamedTuple):
@@ -87,7 +88,7 @@ class Tracker:
         (p, qrs), self._pending = self._pending, None
         return [Beat(p, qrs, self._search_after(lead, qrs, len(lead.signal)))]
 
-    def slide(self, samples: int) -> None:
+    def slide(self, samples: float) -> None:
         """Count positions in a lead that begins that much later."""
         if self._pending is not None:
             p, qrs = self._pending
@@ -117,7 +118,9 @@ class Tracker:
         if self._last_p is not None:  # or at fast rates the T waveform would take it in
             delay, shape = self._last_p
             windows.subtract(without_p, shape, round(after.on) + delay - start, shape[0], shape[-1])
-        t = self._find_t(without_p, start, border, before)
+        # A premature beat does not bring the T wave before it forward.
+        reach = round(self._settings.split * self._usual_room())
+        t = self._find_t(without_p, start, max(border, start + reach), before)
         if t.found:
             shape = t.fit[: round(min(t.off, stop)) - t.start + 1]
             windows.subtract(y, shape, t.start - start, shape[-1], shape[-1])
@@ -161,11 +164,11 @@ class Tracker:
     def _find_t(self, y: Floats, start: int, border: int, qrs: Complex) -> Wave:
         anchor = round(qrs.on)
         last = min(border, anchor + round(1.9 * self._t.usual_delay(self._rr)))
-        return self._t.step(y, start, start + _LEAST_ST, last, anchor, self._rr, False)
+        return self._t.step(y, start, start + _LEAST_ST, last, anchor, self._rr, 1.0)
 
     def _find_p(self, y: Floats, start: int, border: int, qrs: Complex) -> Wave:
         anchor, (nearest, farthest) = round(qrs.on), _P_DELAYS
-        doubt = len(self._jumps) > 0 and median_low(self._jumps) > _IRREGULAR
+        doubt = min(max(median(self._jumps or [0]) / _IRREGULAR, 1.0) ** 2, _MOST_DOUBT)
         first = max(border, anchor - farthest)
         p = self._p.step(y, start, first, anchor - nearest, anchor, self._rr, doubt)
         self._last_p = None

@@ -13,7 +13,7 @@ from skecg.delineation.mpf import boundaries, model, windows
 from skecg.delineation.mpf.kernels import NO_WAVE
 from skecg.delineation.mpf.model import Floats
 from skecg.delineation.mpf.particles import WaveFilter
-from skecg.delineation.mpf.settings import Settings, WaveSettings, choices
+from skecg.delineation.mpf.settings import Kind, Settings, WaveSettings, choices
 from skecg.preprocessing import WORKING_FS
 
 LEAST_NOISE = 1e-5
@@ -21,7 +21,10 @@ _LEAST_HEIGHT = 0.01  # of the QRS
 _GRAIN = 4  # the number of locations is a multiple of this, so that few geometries are built
 
 # In an irregular rhythm a bump before the QRS is more likely fibrillation than a P wave.
-_DOUBTFUL_CHOICES, _DOUBTFUL_INFLATION = choices(0.02, 0.7, 0.01), 3.0
+_DOUBTFUL_CHOICES = choices(0.02, 0.7, 0.01)
+
+#: What boundaries are read from: the smoothed wave, the index of its peak, and its sign.
+Reading = tuple[Floats, int, float]
 
 
 class Wave(NamedTuple):
@@ -37,14 +40,12 @@ class Wave(NamedTuple):
     #: ``H α``, and the position of its middle.
     waveform: Floats = np.empty(0)
     location: float = math.nan
-    #: What the boundaries were read from: each outer flank, and its distance from the peak.
-    flanks: tuple[tuple[Floats, int], ...] = ()
-    noise: float = math.nan
+    reading: Reading | None = None
 
     @property
     def found(self) -> bool:
         """Whether there is a wave."""
-        return bool(self.flanks)
+        return self.reading is not None
 
 
 class WaveTracker:
@@ -75,11 +76,12 @@ class WaveTracker:
         self._past.clear()
 
     def step(
-        self, y: Floats, start: int, first: int, last: int, anchor: int, rr: float, doubt: bool
+        self, y: Floats, start: int, first: int, last: int, anchor: int, rr: float, doubt: float
     ) -> Wave:
         """Look for the wave between two positions.
 
-        ``y`` holds the samples from ``start`` on, and ``anchor`` is the QRS onset.
+        ``y`` holds the samples from ``start`` on, and ``anchor`` is the QRS onset. A ``doubt``
+        above 1 makes the wave unlikely beforehand, and multiplies an estimated noise variance.
         """
         own, half = self._own, self._own.kind.half_width
         first, last = max(first, start + 3), min(last, start + len(y) - 4)
@@ -94,9 +96,9 @@ class WaveTracker:
             self._follow_noise(
                 y, anchor - start, self._delay or first + int(prior.argmax()) - anchor
             )
-        noise = self._noise * (_DOUBTFUL_INFLATION if doubt and own.follows_noise else 1)
+        noise = self._noise * (doubt if own.follows_noise else 1)
         estimate = self._filter.step(
-            window, prior, first - anchor, noise, _DOUBTFUL_CHOICES if doubt else None
+            window, prior, first - anchor, noise, _DOUBTFUL_CHOICES if doubt > 1 else None
         )
 
         shape = model.geometry(half, len(estimate.coefficients), own.dynamics.n_terms, count)
@@ -107,23 +109,20 @@ class WaveTracker:
             origin = first - half
             low, high = max(j, start - origin), min(j + len(waveform), start + len(y) - origin)
             seen = boundaries.smooth(fit[low:high], own.kind.smoothing)
-            peak, height = boundaries.find_peak(
-                seen, prior, low - half, own.kind.reach, self._sign, own.kind.loyalty
-            )
+            peak, height = boundaries.find_peak(seen, prior, low - half, own.kind.reach, self._sign)
             if abs(height) >= _LEAST_HEIGHT:
                 at, self._sign = origin + low + peak, math.copysign(1, height)
                 self._delay = at - anchor
                 if abs(at - first - j) > 1:
                     self._filter.centre(estimate.location, at - first - j)
-                on, off, flanks = self._bound(seen, peak, at)
-                return Wave(
-                    confidence, on, at, off, origin, fit, waveform, first + j, flanks, noise
-                )
+                reading = (seen, peak, self._sign)
+                on, off = at + self._bound(reading, 0), at + self._bound(reading, 1)
+                return Wave(confidence, on, at, off, origin, fit, waveform, first + j, reading)
             confidence = 0.0  # what the particles follow is flat, or only a slope
             if height == 0:
                 self._filter.forget()
         fit = windows.fit_window(window, waveform[:0], 0, shape.polynomial)
-        return Wave(min(confidence, 0.499), start=first - half, fit=fit, noise=noise)
+        return Wave(min(confidence, 0.499), start=first - half, fit=fit)
 
     def _follow_noise(self, y: Floats, anchor: int, delay: int) -> None:
         """Estimate σw² from the signal alone, so that a lost wave is not taken for noise."""
@@ -137,23 +136,19 @@ class WaveTracker:
             self._noise = max(kind.inflation * median_low(self._changes), LEAST_NOISE)
         self._past.append((y, anchor))
 
-    def _bound(
-        self, h: Floats, peak: int, at: int
-    ) -> tuple[float, float, tuple[tuple[Floats, int], ...]]:
-        own, kind, found, flanks = self._own, self._own.kind, [], []
-        for i, side in enumerate((-1, 1)):
-            flank, top = boundaries.outer_flank(
-                h, peak, self._sign, side, kind.reach, kind.second_lobe
-            )
-            usual = usual_width(own.widths[i], top)
-            width = top + boundaries.find_boundary(
-                flank, kind.reach, own.rule, own.levels[i], usual
-            )
-            found.append(at + side * max(width + side * own.shifts[i], 1))
-            flanks.append((flank, top))
-        return found[0], found[1], tuple(flanks)
+    def _bound(self, reading: Reading, side: int) -> float:
+        """Return the onset (0) or the offset (1), counted from the peak."""
+        own = self._own
+        offset = read_bound(reading, own.kind, side, own.rule, own.levels[side], own.widths[side])
+        offset += own.shifts[side]
+        return max(offset, 1) if side else min(offset, -1)
 
 
-def usual_width(width: float, top: int) -> float:
-    """Return the usual length of an outer flank: a second lobe is the narrower."""
-    return 0.6 * width if top else width
+def read_bound(
+    reading: Reading, kind: Kind, side: int, rule: int, level: float, usual: float
+) -> float:
+    """Return where a rule puts the onset (side 0) or the offset (1), counted from the peak."""
+    direction = 2 * side - 1
+    return direction * boundaries.wave_width(
+        *reading, direction, kind.reach, kind.second_lobes[side], rule, level, usual
+    )
