@@ -5,7 +5,7 @@ Tuning EKF25 with a grid search
 Search over the blend and two noise variances, plot the grid, and score the winner on records that
 the search did not see.
 
-With ``SKECG_DATA`` set this uses 24 records of the QT Database (PhysioNet), each of a different
+With ``SKECG_DATA`` set this uses 16 records of the QT Database (PhysioNet), each of a different
 patient. Otherwise it simulates patients, and its scores say nothing about real ones.
 """
 
@@ -26,13 +26,13 @@ if home and Path(home, "qtdb").is_dir():
     source = "QTDB"
     qtdb = load_qtdb(leads=0, margin=1, download_if_missing=False)
     _, firsts = np.unique(qtdb.groups, return_index=True)
-    chosen = [i for i in firsts if qtdb.data[i].n_times < 40 * 250][::3][:24]  # short is quick
+    chosen = [i for i in firsts if qtdb.data[i].n_times < 40 * 250][::4][:16]  # short is quick
     X, y = [qtdb.data[i] for i in chosen], [qtdb.target[i] for i in chosen]
 else:
     source = "Simulated patients"
     rng = np.random.RandomState(0)
     X, y = [], []
-    for _ in range(24):
+    for _ in range(16):
         recording, truth = make_ecg(
             15,
             heart_rate=rng.uniform(55, 95),
