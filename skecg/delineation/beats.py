@@ -186,6 +186,6 @@ def restore_given(points: Points, given: NDArray[np.int64], fs: float) -> Points
     """Put the user's own R peaks back, which resampling rounded."""
     matrix = np.array([points[point] for point in POINTS])
     partner = pair_nearest(matrix[R_PEAK], given.astype(float), SAME_BEAT * fs / WORKING_FS)
-    matrix[R_PEAK, partner >= 0] = given[partner[partner >= 0]]
+    matrix[R_PEAK, partner >= 0] = np.sort(given[partner[partner >= 0]])
     put_in_order(matrix)
     return points | dict(zip(POINTS, matrix, strict=True))
