@@ -33,8 +33,8 @@ table = pd.concat([*finished, stream.flush()])
 print(table[["p_on", "r_peak", "t_off", "p_confidence", "t_confidence"]].head(8).round(2))
 
 # %%
-# A stream keeps only its last seconds, so the table is given the signal for plotting. Ectopic
-# beats have no P wave. After the warm-up, a beat is out a quarter of a second after the next one.
+# A stream keeps only its last seconds, so the table is given the signal for plotting. After the
+# warm-up, a beat is out a quarter of a second after the next one.
 
 fig, (top, bottom) = plt.subplots(2, figsize=(11, 5.5), layout="constrained")
 FiducialTable.from_points(table, Recording(signal, fs, name="simulated")).plot(start=10, ax=top)

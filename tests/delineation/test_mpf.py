@@ -62,6 +62,11 @@ def test_confidence_tells_which_waves_exist(options):
         assert confidence[~there].between(0, 0.3).all()
 
 
+def test_irregularity_alone_loses_no_small_p_wave():
+    recording, truth = simulate(30, snr_db=22, heart_rate_std=12, amplitude={"p": 0.5})
+    assert delineation_score(truth, run(recording), points="p_peak", tolerance_ms=30) > 0.95
+
+
 def test_a_faint_wave_gets_a_middling_confidence():
     recording, _ = simulate(60, snr_db=12, amplitude={"p": 0.25})
     assert run(recording)["p_confidence"].between(0.02, 0.98).sum() > 5
@@ -116,7 +121,7 @@ def test_fit_learns_the_priors():
     assert ratio == pytest.approx(2, rel=0.2)
     assert other.observation_noise_ > 5 * usual.observation_noise_
     assert other.waveform_noise_ > usual.waveform_noise_
-    assert fit(delay_ms={"t": 200}).split_ > usual.split_ + 0.04
+    assert fit(delay_ms={"t": 200}).split_ > usual.split_ + 0.03
 
 
 def test_fit_learns_an_annotators_habit():

@@ -116,8 +116,8 @@ class MPFDelineator(BaseDelineator):
 
     - A polynomial baseline, the paper's future work, lies under each wave.
     - The variances and initial waveforms come from the data: the paper's exceed a P wave.
-    - A wave's presence and location depend on the last beat's, and on a learned prior. In an
-      irregular rhythm a P wave needs more evidence.
+    - A wave's presence and location depend on the last beat's, and on a learned prior. In a
+      rhythm that looks like atrial fibrillation a P wave needs more evidence.
     - A particle may start a fresh waveform of either sign, so that ectopic beats are followed.
     - Waveforms span a fixed 244 ms (P) or 484 ms (T), and are kept centred on their peak.
     - The expected P wave is subtracted before the T wave is sought, for fast rates.
@@ -288,7 +288,8 @@ class MPFDelineator(BaseDelineator):
 
     def _options(self) -> Options:
         given: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(Options)}
-        return Options(**given | {name: None for name, value in given.items() if value == "auto"})
+        given.update((name, None) for name, value in list(given.items()) if value == "auto")
+        return Options(**given)
 
     def _learn(self, examples: list[Example]) -> Parameters:
         for example in examples:

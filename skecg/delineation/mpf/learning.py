@@ -98,7 +98,7 @@ def _median(values: Sequence[float] | Floats, default: float) -> float:
 def _learn_priors(runs: Sequence[_Run], marks: Points) -> Parameters:
     """Learn where the waves lie and what they look like."""
     r = np.concatenate([run.r_peaks for run in runs])
-    rr = np.concatenate([np.diff(run.r_peaks, prepend=np.nan) for run in runs])
+    rr = np.concatenate([np.diff([np.nan, *run.r_peaks]) for run in runs]).astype(float)
     on = np.where(np.isnan(marks["qrs_on"]), r - 10, marks["qrs_on"])
     off = np.where(np.isnan(marks["qrs_off"]), r + 12, marks["qrs_off"])
     learned = {"locations": np.empty((2, 3)), "widths": np.empty((2, 2))}

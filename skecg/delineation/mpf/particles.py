@@ -53,7 +53,7 @@ class WaveFilter:
         self._means, self._variances = dynamics.fresh_means[rows], dynamics.fresh_variances[rows]
         self.locations = np.full(n_particles, NO_WAVE)
         self.log_weights = np.full(n_particles, -math.log(n_particles))
-        self.forget()
+        self._blank = True
 
     @property
     def means(self) -> Floats:

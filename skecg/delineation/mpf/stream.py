@@ -44,8 +44,8 @@ class MPFStream:
     Samples are taken in blocks of 40 ms, counted from the first, so the result does not depend on
     how they were pushed. When a QRS may have passed, the last ten seconds are cleaned and searched
     as a recording would be, and the new beats go to the particle filters. A beat is returned about
-    0.25 s after the next R peak, or 3 s after its own if none comes. The first ones, and those after
-    4.5 s without a beat, wait for a warm-up of five beats or 4 s.
+    0.25 s after the next R peak, or 3 s after its own if none comes. The first beats, and those
+    after 4.5 s without one, wait for a warm-up of five beats or 4 s.
     """
 
     def __init__(self, settings: Settings, seed: int, fs: float) -> None:

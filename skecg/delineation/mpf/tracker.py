@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skecg.delineation.mpf import windows
+from skecg.delineation.mpf import model, windows
 from skecg.delineation.mpf.complexes import Complex, Templates
 from skecg.delineation.mpf.model import Floats
-from skecg.delineation.mpf.settings import Settings
+from skecg.delineation.mpf.settings import P, Settings
 from skecg.delineation.mpf.waves import Wave, WaveTracker
 from skecg.fiducials import POINTS, Points
 from skecg.preprocessing import WORKING_FS, Lead
@@ -30,6 +30,8 @@ _T_ROOM, _P_ROOM = 280, 150  # the most that is read on a side without a neighbo
 _LEAST_ST, _P_DELAYS = 12, (11, 95)
 _IRREGULAR = 0.03  # median change of RR, as a fraction
 _MOST_DOUBT = 8.0
+_ALIKE = 0.6
+_P_BASIS = model.detrended_basis(P.half_width, 12)
 
 
 class Beat(NamedTuple):
@@ -51,6 +53,8 @@ class Tracker:
         self._rr = 0.8 * WORKING_FS
         self._recent: deque[float] = deque(maxlen=2)
         self._jumps: deque[float] = deque(maxlen=7)
+        self._usual_p = np.zeros(len(_P_BASIS))
+        self._likenesses: deque[float] = deque(maxlen=11)
         self._last_p: tuple[int, Floats] | None = None
         self._pending: tuple[Wave, Complex] | None = None
 
@@ -68,6 +72,7 @@ class Tracker:
         for before, after in pairwise(complexes):
             self._search(lead, before, after)
         self._recent.clear()
+        self._usual_p.fill(0)
         self._p.rewind()
         self._t.rewind()
 
@@ -168,7 +173,7 @@ class Tracker:
 
     def _find_p(self, y: Floats, start: int, border: int, qrs: Complex) -> Wave:
         anchor, (nearest, farthest) = round(qrs.on), _P_DELAYS
-        doubt = min(max(median(self._jumps or [0]) / _IRREGULAR, 1.0) ** 2, _MOST_DOUBT)
+        doubt = self._doubt(y, anchor - start)
         first = max(border, anchor - farthest)
         p = self._p.step(y, start, first, anchor - nearest, anchor, self._rr, doubt)
         self._last_p = None
@@ -176,6 +181,16 @@ class Tracker:
             on, off = max(round(p.on), p.start), round(min(p.off, qrs.on))
             self._last_p = (on - anchor, p.fit[on - p.start : off - p.start + 1])
         return p
+
+    def _doubt(self, y: Floats, anchor: int) -> float:
+        """Return over 1 if the rhythm looks like AF: irregular, with no shape before each QRS."""
+        heard = self._usual_p.any()
+        likeness = windows.likeness(y, anchor - P.half_width - 2, _P_BASIS, self._usual_p)
+        if heard:
+            self._likenesses.append(likeness)
+        if not self._jumps or not self._likenesses or median_low(self._likenesses) > _ALIKE:
+            return 1.0
+        return min(max(median(self._jumps) / _IRREGULAR, 1.0) ** 2, _MOST_DOUBT)
 
 
 def _place(wave: Wave, level: float, low: float, high: float) -> Wave:

@@ -82,3 +82,19 @@ def subtract(y: Floats, wave: Floats, start: int, before: float, after: float) -
     """Subtract a wave, less the line from ``before`` to ``after``, from ``y[start:]``."""
     for i in range(max(-start, 0), min(len(wave), len(y) - start)):
         y[start + i] -= wave[i] - before - (after - before) * i / max(len(wave) - 1, 1)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def likeness(y: Floats, at: int, basis: Floats, average: Floats) -> float:
+    """Return the cosine between a window's coefficients and a running average, and update that."""
+    window = padded(y, at - basis.shape[1] // 2, basis.shape[1])
+    own, energy, usual, product = np.zeros(len(basis)), 1e-30, 1e-30, 0.0
+    for g in range(len(basis)):
+        for i in range(len(window)):
+            own[g] += basis[g, i] * window[i]
+        energy += own[g] ** 2
+        usual += average[g] ** 2
+        product += own[g] * average[g]
+    for g in range(len(basis)):  # each beat counts alike, however large
+        average[g] += 0.15 * (own[g] / math.sqrt(energy) - average[g])
+    return product / math.sqrt(energy * usual)
