@@ -3,7 +3,7 @@ Summarise a cohort
 ==================
 
 From a folder of files, here simulated, to one row a recording. The tables keep the paths and not
-the samples, so a cohort needs little memory. For a very large one, ``skecg delineate FOLDER -o OUT``
+the samples, so a cohort needs little memory. For a very large one, use the command line, which
 writes as it goes and can resume.
 """
 

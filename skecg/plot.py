@@ -142,8 +142,8 @@ def plot_bland_altman(
     pairs = []
     for tables in zip(truth, as_tables(y_pred, "y_pred", len(truth)), strict=True):
         wanted, found = (table.intervals()[interval].to_numpy() for table in tables)
-        seconds = (table.to_points()["r_peak"] / table.fs for table in tables)
-        pairs.append([wanted, np.append(found, np.nan)[pair_nearest(*seconds, reach=0.15)]])
+        beats, offered = (table.to_points()["r_peak"] / table.fs for table in tables)
+        pairs.append([wanted, np.append(found, np.nan)[pair_nearest(beats, offered, reach=0.15)]])
     both = np.concatenate(pairs, axis=1)
     reference, detected = both[:, np.isfinite(both).all(axis=0)]
     name = INTERVAL_LABELS[interval]

@@ -182,7 +182,7 @@ def _check_signal(signal: Any) -> NDArray[Any]:
     if hasattr(signal, "toarray"):
         raise TypeError("Sparse signals are not supported: pass signal.toarray().")
     if np.ma.isMaskedArray(signal):
-        signal = signal.astype(float).filled(np.nan)
+        signal = np.ma.filled(signal.astype(float), np.nan)
     try:
         samples = np.asarray(signal)
         if samples.dtype == object and hasattr(signal, "to_numpy"):

@@ -34,7 +34,7 @@ PLAUSIBLE_BPM = (22, 250)
 Finder = Callable[[Sequence[Lead]], Points]
 
 
-class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):
+class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """What all delineators share: input, gaps, resampling, long recordings and the table.
 
     A method implements ``_learn`` (annotated leads to named arrays), ``_configure`` (those
@@ -146,8 +146,9 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         self._check_fitted()
         sources = inputs.as_sources(X, self.fs)
         outcomes = parallel.map_recordings(self._try_source, sources, self.n_jobs, self.verbose)
-        if all(isinstance(outcome, Exception) for outcome in outcomes):
-            raise outcomes[0]
+        errors = [outcome for outcome in outcomes if isinstance(outcome, Exception)]
+        if len(errors) == len(outcomes):
+            raise errors[0]
         tables = FiducialTables()
         for i, (source, outcome) in enumerate(zip(sources, outcomes, strict=True)):
             recording = source if isinstance(source, Recording) else None

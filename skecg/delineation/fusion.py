@@ -33,7 +33,8 @@ def fuse_leads(results: Sequence[Points], leads: Sequence[Lead]) -> Points:
     tie_break = np.where(working[0], np.where(seen[0], 0.5, -0.5), 0.5)
     keep = 2 * seen.sum(axis=0) + tie_break > working.sum(axis=0)
 
-    fused, votes = {}, {}
+    fused: Points = {}
+    votes = {}
     for name in results[0]:
         stack = np.array(
             [beats.pad_blank(r[name].astype(float))[i] for r, i in zip(results, rows, strict=True)]

@@ -82,7 +82,7 @@ def as_annotations(y: Any, fiducials: Any, count: int) -> list[FiducialTable] | 
         return as_tables(fiducials, "fiducials", count)
     if isinstance(y, pd.DataFrame):
         return as_tables(y, "y", count) if isinstance(y, FiducialTable) or "r_peak" in y else None
-    items = list(y) if hasattr(y, "__iter__") and getattr(y, "ndim", 1) else []
+    items = list(y) if hasattr(y, "__iter__") and getattr(y, "ndim", 1) > 0 else []
     if any(isinstance(item, pd.DataFrame | dict) for item in items):
         return as_tables(items, "y", count)
     return None

@@ -56,7 +56,7 @@ def _looked_at(reference: FiducialTable, truth: Points, point: str, fs: float) -
 
 def _common_rate(reference: FiducialTable, detected: FiducialTable) -> float:
     rates = [t.fs for t in (reference, detected) if t.recording is not None or "fs" in t.attrs]
-    if len(rates) == 2 and not np.isclose(*rates):
+    if len(rates) == 2 and not np.isclose(rates[0], rates[1]):
         raise ValueError(
             f"The reference counts samples at {rates[0]:g} Hz and the detections at "
             f"{rates[1]:g} Hz. Give the delineator the recording's true fs."

@@ -120,6 +120,6 @@ def bridge(x: Signal, fs: float, bad: Mask) -> Mask:
         # the top of an R wave.
         width = 1 if brief else reach
         sides = (slice(max(start - width, 0), start), slice(stop, stop + width))
-        levels = [np.median(x[side][~bad[side]]) for side in sides if not bad[side].all()] or [0.0]
+        levels = [float(np.median(x[s][~bad[s]])) for s in sides if not bad[s].all()] or [0.0]
         x[start:stop] = np.linspace(levels[0], levels[-1], stop - start + 2)[1:-1]
     return hidden

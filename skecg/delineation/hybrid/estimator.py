@@ -22,7 +22,6 @@ from skecg.fiducials import POINTS, Points
 from skecg.preprocessing import WORKING_FS, Lead
 
 _CONFIDENCES = ("p_confidence", "qrs_confidence", "t_confidence")
-PK = [2, 4, 4, 6]
 
 
 class _Frames(NamedTuple):
@@ -239,11 +238,11 @@ class HybridHMMDelineator(BaseDelineator):
         # A mark is the first sample of its state, half a sample after the states cross.
         points = frames.first + FRAME * crossings + 0.5
         if frames.peak_lead is None:
-            place_peaks(points, leads[0].signal, *PK)
+            place_peaks(points, leads[0].signal)
         else:
             choice = frames.peak_lead[np.nan_to_num(np.fmin.reduce(crossings)).astype(int)]
             for index in np.unique(choice):
                 own = points[:, choice == index].copy()
-                place_peaks(own, leads[index].signal, *PK)
+                place_peaks(own, leads[index].signal)
                 points[:, choice == index] = own
         return dict(zip((*POINTS, *_CONFIDENCES), (*points, *confidences), strict=True))

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skecg.delineation.hybrid import network
 from skecg.delineation.hybrid.augment import CropSampler
-from skecg.delineation.hybrid.features import Floats
 from skecg.delineation.parallel import progress_bar
 from skecg.delineation.storage import Parameters
 
@@ -39,7 +39,7 @@ def train(
     return parameters
 
 
-def orthogonalise(matrix: Floats) -> Floats:
+def orthogonalise(matrix: NDArray) -> NDArray:
     """Push every singular value to about 1, by Newton-Schulz steps."""
     if matrix.shape[0] < matrix.shape[1]:
         return orthogonalise(matrix.T).T

@@ -9,22 +9,16 @@ from skecg.delineation.beats import P_PEAK, Q_PEAK, QRS_OFF, QRS_ON, R_PEAK, S_P
 from skecg.preprocessing.filters import Signal
 
 _LEAST_DEFLECTION = 0.02  # of the dominant one; a smaller Q or S is a ripple
+_SMOOTHING = ((P_PEAK, 2), (T_PEAK, 4))  # half widths in samples
 
 
 @njit(cache=True, nogil=True)
-def place_peaks(
-    points: Matrix, x: Signal, p_half: int, p_reach: int, t_half: int, t_reach: int
-) -> None:
+def place_peaks(points: Matrix, x: Signal) -> None:
     """Replace, in place, the states' turning points by extrema, and add Q and S."""
     for beat in points.T:
-        if np.isfinite(beat[P_PEAK]):
-            beat[P_PEAK] = _slow_peak(
-                x, beat[P_PEAK - 1], beat[P_PEAK], beat[P_PEAK + 1], p_half, p_reach
-            )
-        if np.isfinite(beat[T_PEAK]):
-            beat[T_PEAK] = _slow_peak(
-                x, beat[T_PEAK - 1], beat[T_PEAK], beat[T_PEAK + 1], t_half, t_reach
-            )
+        for row, half in _SMOOTHING:
+            if np.isfinite(beat[row]):
+                beat[row] = _slow_peak(x, beat[row - 1], beat[row], beat[row + 1], half)
         if np.isfinite(beat[QRS_ON]) or np.isfinite(beat[QRS_OFF]):
             _place_qrs(x, beat)
 
@@ -38,26 +32,24 @@ def _smoothed(x: Signal, i: int, half: int) -> float:
 
 
 @njit(cache=True, nogil=True)
-def _slow_peak(x: Signal, on: float, guess: float, off: float, half: int, reach: int) -> float:
+def _slow_peak(x: Signal, on: float, guess: float, off: float, half: int) -> float:
     """Return the lightly smoothed signal's extremum that is nearest the guess, within the wave.
 
-    A wave that is only a shoulder on a slope has none, and keeps the guess.
+    One that turns the way the wave does is sought close by, and failing that any. A wave that is
+    only a shoulder on a slope has none, and keeps the guess.
     """
-    centre = round(guess)
-    level = _smoothed(x, centre, half)
-    bend = (
-        2 * level
-        - _smoothed(x, centre - 2 * half - 2, half)
-        - _smoothed(x, centre + 2 * half + 2, half)
-    )
-    for distance in range(2 * reach + 1):
-        i = centre + (distance + 1) // 2 * (1 if distance % 2 else -1)
-        if i <= on or i >= off:
-            continue
-        here = _smoothed(x, i, half)
-        left, right = here - _smoothed(x, i - 1, half), here - _smoothed(x, i + 1, half)
-        if left * bend >= 0 and right * bend > 0:
-            return i + 0.5 * (left - right) / (left + right)
+    centre, side = round(guess), 2 * half + 2
+    bend = 2 * _smoothed(x, centre, half)
+    bend -= _smoothed(x, centre - side, half) + _smoothed(x, centre + side, half)
+    for direction, reach in ((bend, half + 2), (0.0, 6 * half)):
+        for distance in range(2 * reach + 1):
+            i = centre + (distance + 1) // 2 * (1 if distance % 2 else -1)
+            if i <= on or i >= off:
+                continue
+            here = _smoothed(x, i, half)
+            left, right = here - _smoothed(x, i - 1, half), here - _smoothed(x, i + 1, half)
+            if right != 0 and left * right >= 0 and right * direction >= 0:
+                return i + 0.5 * (left - right) / (left + right)
     return guess
 
 
