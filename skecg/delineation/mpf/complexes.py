@@ -94,7 +94,7 @@ def qrs_bound(beat: Floats, side: int, level: float) -> int:
     for _ in range(12):  # the lower quartile, by bisection
         below = 0
         for value in activity:
-            below += value < (low + floor) / 2
+            below += 1 if value < (low + floor) / 2 else 0
         if 4 * below < len(activity):
             low = (low + floor) / 2
         else:
