@@ -21,6 +21,7 @@ from tqdm import tqdm
 from skecg.cli import describe, report
 from skecg.cli.common import Choice, save_plot
 from skecg.delineation.base import BaseDelineator
+from skecg.delineation.parallel import progress_bar
 from skecg.exceptions import SignalWarning
 from skecg.io import atomic_path, find_recordings, open_recording, write_table
 
@@ -56,10 +57,7 @@ def run(args: argparse.Namespace) -> int:
             n_jobs = -1
         (out / FAILURES).unlink(missing_ok=True)
         results = Parallel(n_jobs, return_as="generator_unordered")(jobs)
-        # In a log, where a bar cannot redraw itself, a line a minute is enough.
-        pace = 0.2 if sys.stderr.isatty() else 60
-        bar = tqdm(results, total=total, initial=total - to_do, unit="file", mininterval=pace)
-        for path, doubts, error in stack.enter_context(bar):
+        for path, doubts, error in progress_bar(results, to_do, "file", show=True):
             for doubt in doubts:
                 with tqdm.external_write_mode(sys.stderr):
                     report("warning", doubt)

@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError(f"Writing {path} would destroy the recording: choose another name.")
 
     delineator = Choice.from_args(args).build()
-    delineator.set_params(n_jobs=args.jobs, verbose=int(sys.stderr.isatty()))
+    delineator.set_params(n_jobs=args.jobs, verbose=1)
     table = delineator.transform([recording])[0]
     if args.output:
         write_table(table, args.output)

@@ -8,10 +8,10 @@ from typing import Any
 from joblib import Parallel, delayed
 from sklearn.base import clone
 from sklearn.model_selection import GroupKFold
-from tqdm import tqdm
 
 from skecg.cli.common import Choice, check_writable, load_database
 from skecg.delineation.base import BaseDelineator
+from skecg.delineation.parallel import progress_bar
 from skecg.fiducials import FiducialTables
 from skecg.io import atomic_path
 from skecg.metrics import delineation_report
@@ -70,7 +70,7 @@ def _out_of_fold(
 
     results = Parallel(n_jobs, return_as="generator")(delayed(fold)(*split) for split in folds)
     found: list[dict[int, Any]] = [{} for _ in leads]
-    for by_lead, (_, test) in zip(tqdm(results, total=n_folds, unit="fold"), folds, strict=True):
+    for by_lead, (_, test) in zip(progress_bar(results, n_folds, "fold", True), folds, strict=True):
         for tables, part in zip(found, by_lead, strict=True):
             tables.update(zip(test, part, strict=True))
     return [[tables[i] for i in range(len(data.data))] for tables in found]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -52,7 +53,8 @@ def progress_bar(items: Iterable[T], total: int | None, unit: str, show: bool) -
         return items
     from tqdm import tqdm
 
-    return tqdm(items, total=total, unit=unit, delay=1, leave=False)
+    pace = 0.2 if sys.stderr.isatty() else 30  # a log keeps every update
+    return tqdm(items, total=total, unit=unit, delay=1, mininterval=pace, leave=False)
 
 
 def map_recordings(
