@@ -1,6 +1,7 @@
 """Settings shared by the tests and the docstring examples."""
 
 import os
+import re
 from pathlib import Path
 
 import matplotlib
@@ -10,6 +11,12 @@ from hypothesis import settings
 matplotlib.use("Agg")
 settings.register_profile("skecg", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("skecg")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if isinstance(item, pytest.DoctestItem) and re.search(r"\.load_\w+db$", item.name):
+            item.add_marker("real_data")
 
 
 def pytest_runtest_setup(item):

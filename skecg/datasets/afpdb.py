@@ -75,7 +75,7 @@ def load_afpdb(
 
     Examples
     --------
-    >>> af = load_afpdb(duration=60)  # doctest: +SKIP
+    >>> af = load_afpdb(duration=60)
     """
     if not isinstance(split, str) or split not in _PREFIXES:
         raise ValueError(f"split must be 'train', 'test' or 'all'; got {split!r}.")

@@ -71,7 +71,7 @@ def load_ludb(
 
     Examples
     --------
-    >>> ludb = load_ludb(leads=["ii", "v1"])  # doctest: +SKIP
+    >>> ludb = load_ludb(leads=["ii", "v1"])
     """
     if isinstance(leads, str) and leads == "all":
         leads = _LEADS

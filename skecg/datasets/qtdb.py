@@ -81,7 +81,7 @@ def load_qtdb(
 
     Examples
     --------
-    >>> X, y = load_qtdb(records=["sel100", "sel102"], return_X_y=True)  # doctest: +SKIP
+    >>> X, y = load_qtdb(records=["sel100", "sel102"], return_X_y=True)
     """
     if annotator not in _ANNOTATORS:
         raise ValueError(f"annotator must be one of {', '.join(_ANNOTATORS)}; got {annotator!r}.")

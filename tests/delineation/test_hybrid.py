@@ -58,7 +58,7 @@ def test_network_and_gradients_equal_a_dense_reference():
             dense_loss(parameters | {name: values + s}, features, allowed) for s in (step, -step)
         ]
         slope, typical = (gradients[name] * step).sum(), 1e-7 * np.linalg.norm(gradients[name])
-        assert slope == pytest.approx((ends[0] - ends[1]) / 2, abs=0.005 * typical), name
+        assert slope == pytest.approx((ends[0] - ends[1]) / 2, abs=0.005 * float(typical)), name
 
 
 def test_features_are_compressed_haar_details():
@@ -95,14 +95,17 @@ def test_neighbours_favour_sinus_rhythm_and_not_af():
     assert log_odds(rhythm="af") < -3
 
 
-def test_a_steady_rhythm_without_p_gets_none():
-    recording = add_noise(
-        make_ecg(20, p_wave="absent", random_state=0)[0], snr_db=30, random_state=0
+@pytest.mark.parametrize(("heart_rate", "snr_db"), [(45, 60), (60, 30), (90, 24), (130, 60)])
+@pytest.mark.parametrize(("absent", "present"), ["pt", "tp"])
+def test_an_absent_wave_is_not_guessed(absent, present, heart_rate, snr_db):
+    recording, truth = make_ecg(
+        20, heart_rate=heart_rate, **{f"{absent}_wave": "absent"}, random_state=0
     )
-    table = skecg.delineate(recording)
-    assert table["p_peak"].count() == 0
-    assert table["p_confidence"].max() < 0.5
-    assert skecg.delineate(RECORDING)["p_confidence"].min() > 0.9
+    table = skecg.delineate(add_noise(recording, snr_db=snr_db, random_state=0))
+    assert table[f"{absent}_peak"].count() == 0
+    assert not (table[f"{absent}_confidence"] >= 0.5).any()
+    assert delineation_score(truth, table, points=f"{present}_peak", tolerance_ms=20) > 0.9
+    assert table[f"{present}_confidence"].median() > 0.7
 
 
 def test_a_blocked_p_wave_has_its_own_row():

@@ -19,6 +19,7 @@ _WINDOW = (62, 6)  # samples before the QRS onset whose shape is compared
 _REACH = 24  # frames before the QRS onset in which its P wave may lie
 # The most log odds that neighbours can take or add, so that a plain case stays as it is.
 _LIMITS = (-4.0, 3.2)
+_FAINTEST, _PLAIN = 0.012, 0.05  # heights of a wave, as fractions of the QRS
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -104,3 +105,44 @@ def settle_p_waves(
             for state in range(P_RISE, PQ + 1):
                 logits[t, state] += shift
     return confidence
+
+
+@njit(cache=True, nogil=True)
+def _height(wave: Signal) -> float:
+    """Return how far a lightly smoothed wave swings about the chord under it."""
+    n, low, high = len(wave) - 3, 0.0, 0.0
+    first, last = wave[0] + wave[1] + wave[2] + wave[3], wave[-1] + wave[-2] + wave[-3] + wave[-4]
+    for i in range(n):
+        level = wave[i] + wave[i + 1] + wave[i + 2] + wave[i + 3]
+        level -= first + (last - first) * i / (n - 1)
+        low, high = min(low, level), max(high, level)
+    return (high - low) / 4
+
+
+@njit(cache=True, nogil=True)
+def is_visible(x: Signal, starts: Signal, stops: Signal, onsets: Signal) -> NDArray[np.bool_]:
+    """Tell which waves are really in the signal.
+
+    Some annotated waves show only in another lead, so the network expects one even on a bare
+    baseline. A faint wave must therefore also show in the mean of the beats around it.
+    """
+    visible = np.ones(len(starts), dtype=np.bool_)
+    for k in range(len(starts)):
+        if np.isnan(starts[k]) and np.isnan(stops[k]):
+            continue
+        start = max(int(starts[k]) - 2, 0) if np.isfinite(starts[k]) else 0
+        stop = min(int(stops[k]) + 3, len(x)) if np.isfinite(stops[k]) else len(x)
+        if stop - start < 5:
+            continue
+        height = _height(x[start:stop])
+        if height > _PLAIN:
+            continue
+        total, count = np.zeros(stop - start), 0
+        for j in range(max(k - _NEIGHBOURS, 0), min(k + _NEIGHBOURS + 1, len(starts))):
+            first = start + onsets[j] - onsets[k] if j != k else start
+            if 0 <= first <= len(x) - len(total):
+                count += 1
+                for i in range(len(total)):
+                    total[i] += x[int(first) + i]
+        visible[k] = height > _FAINTEST / 2 and _height(total) > _FAINTEST * count
+    return visible
