@@ -1,5 +1,7 @@
 """Sphinx settings. Nothing here reaches the network."""
 
+from typing import Any
+
 import skecg
 
 project = "skecg"
@@ -30,3 +32,14 @@ html_theme = "pydata_sphinx_theme"
 html_title = "skecg"
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 6}
+
+
+def _skip_foreign(app: Any, what: str, name: str, member: Any, skip: bool, options: Any) -> bool:
+    """Leave what classes inherit from pandas and scikit-learn to those projects' manuals."""
+    module = getattr(getattr(member, "fget", member), "__module__", None) or ""
+    return skip or not module.startswith("skecg")
+
+
+def setup(app: Any) -> None:
+    """Connect the filter."""
+    app.connect("autodoc-skip-member", _skip_foreign)

@@ -120,25 +120,30 @@ def _height(wave: Signal) -> float:
 
 
 @njit(cache=True, nogil=True)
-def is_visible(x: Signal, starts: Signal, stops: Signal, onsets: Signal) -> NDArray[np.bool_]:
-    """Tell which waves are really in the signal.
+def is_visible(x: Signal, waves: Signal, onsets: Signal) -> NDArray[np.bool_]:
+    """Tell which waves, given as rows of onsets, peaks and offsets, are really in the signal.
 
     Some annotated waves show only in another lead, so the network expects one even on a bare
     baseline. A faint wave must therefore also show in the mean of the beats around it.
     """
-    visible = np.ones(len(starts), dtype=np.bool_)
-    for k in range(len(starts)):
-        if np.isnan(starts[k]) and np.isnan(stops[k]):
+    visible = np.ones(len(onsets), dtype=np.bool_)
+    for k in range(len(onsets)):
+        on, peak, off = waves[0, k], waves[1, k], waves[2, k]
+        # A wave that an end of the signal cuts is taken as symmetric.
+        on, off = (
+            on if np.isfinite(on) else 2 * peak - off,
+            off if np.isfinite(off) else 2 * peak - on,
+        )
+        if np.isnan(on + off):
             continue
-        start = max(int(starts[k]) - 2, 0) if np.isfinite(starts[k]) else 0
-        stop = min(int(stops[k]) + 3, len(x)) if np.isfinite(stops[k]) else len(x)
+        start, stop = max(int(on) - 2, 0), min(int(off) + 3, len(x))
         if stop - start < 5:
             continue
         height = _height(x[start:stop])
         if height > _PLAIN:
             continue
         total, count = np.zeros(stop - start), 0
-        for j in range(max(k - _NEIGHBOURS, 0), min(k + _NEIGHBOURS + 1, len(starts))):
+        for j in range(max(k - _NEIGHBOURS, 0), min(k + _NEIGHBOURS + 1, len(onsets))):
             first = start + onsets[j] - onsets[k] if j != k else start
             if 0 <= first <= len(x) - len(total):
                 count += 1

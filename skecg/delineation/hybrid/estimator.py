@@ -238,7 +238,7 @@ class HybridHMMDelineator(BaseDelineator):
         # A mark is the first sample of its state, half a sample after the states cross.
         points = frames.first + FRAME * crossings + 0.5
         for wave, on, off in ((0, beats.P_ON, beats.P_OFF), (2, beats.T_ON, beats.T_OFF)):
-            spans = points[on], points[off], points[beats.QRS_ON]
+            spans = points[on : off + 1], points[beats.QRS_ON]
             unseen = ~np.any([agreement.is_visible(lead.signal, *spans) for lead in leads], axis=0)
             points[on : off + 1, unseen], confidences[wave, unseen] = np.nan, 0
         if frames.peak_lead is None:
