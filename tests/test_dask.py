@@ -19,13 +19,19 @@ SIMULATED = [make_ecg(10, heart_rate=50 + 5 * i, random_state=i) for i in range(
 
 
 @pytest.fixture(scope="module")
-def client():
+def cluster_client():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):
         yield client
+
+
+@pytest.fixture
+def client(cluster_client):
+    cluster_client.wait_for_workers(2)  # a lost worker takes a moment to come back
+    return cluster_client
 
 
 @pytest.fixture
@@ -77,7 +83,6 @@ def test_command_line(client, paths, tmp_path):
     def tasks_run():
         return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
-    client.wait_for_workers(2)
     before = tasks_run()
     command = ["delineate", str(tmp_path / "in"), "-o", str(tmp_path / "out"), "--fs", "250"]
     assert main([*command, "--scheduler", client.scheduler.address]) == 0

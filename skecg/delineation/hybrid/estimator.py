@@ -249,4 +249,5 @@ class HybridHMMDelineator(BaseDelineator):
                 own = points[:, choice == index].copy()
                 place_peaks(own, leads[index].signal)
                 points[:, choice == index] = own
+        confidences[2, np.isnan(points[beats.T_PEAK])] = 0
         return dict(zip((*POINTS, *_CONFIDENCES), (*points, *confidences), strict=True))

@@ -50,6 +50,8 @@ def _slow_peak(x: Signal, on: float, guess: float, off: float, half: int) -> flo
             left, right = here - _smoothed(x, i - 1, half), here - _smoothed(x, i + 1, half)
             if right != 0 and left * right >= 0 and right * direction >= 0:
                 return i + 0.5 * (left - right) / (left + right)
+        if np.isnan(on + off):  # an end of the signal cut the peak off
+            return np.nan
     return guess
 
 
