@@ -93,7 +93,7 @@ def test_a_frozen_delineator_and_several_scorers(tmp_path, cached):
     screen = make_af_pipeline(frozen, memory=tmp_path if cached else None)
     scoring = {"auc": "roc_auc", "se": skecg.sensitivity_scorer, "sp": skecg.specificity_scorer}
     with config_context(transform_output="pandas"):
-        scores = cross_validate(screen, X, Y, cv=[(range(8), range(8, 12))], scoring=scoring)
+        scores = cross_validate(screen, X, Y, cv=[np.split(np.arange(12), [8])], scoring=scoring)
     assert [scores[f"test_{name}"][0] for name in scoring] == [1, 1, 1]
 
 
