@@ -1,4 +1,4 @@
-"""Damage saved delineators at random. Each must load and run, or be refused with a ValueError.
+"""Damage saved delineators at random. Each must load and run, or be refused by name.
 
 python scripts/fuzz_model_loader.py [--runs N] [--seed S]
 
@@ -27,7 +27,7 @@ def damage(source: Path, target: Path, rng: np.random.Generator) -> str:
     if kind == 0:
         data = bytearray(source.read_bytes())
         for at in rng.integers(-1500, 300, rng.integers(1, 6)):  # the archive's own records
-            data[at] = rng.integers(256)
+            data[at % len(data)] = rng.integers(256)
         target.write_bytes(data[: rng.integers(len(data))] if rng.random() < 0.2 else data)
         return "bytes"
     with np.load(source) as file:
@@ -48,6 +48,9 @@ def damage(source: Path, target: Path, rng: np.random.Generator) -> str:
             "integer": np.nan_to_num(values).clip(-100, 100).astype("i2"),
             "big-endian": values.astype(">f8"),
             "NaN": np.full(values.shape, np.nan),
+            "zero": 0 * values,
+            "negative": -values.astype(float),
+            "huge": 1e30 * values.astype(float),
             "text": values.astype(str),
         }
         change = rng.choice([*changes, "missing"])
@@ -57,8 +60,19 @@ def damage(source: Path, target: Path, rng: np.random.Generator) -> str:
     return f"{name}: {change}"
 
 
+def use(path: Path, strip: skecg.Recording) -> None:
+    """Load a file and delineate with it, unless it is refused by name."""
+    try:
+        delineator = skecg.load_delineator(path)
+    except ValueError as error:
+        if str(path) in str(error):
+            return
+        raise
+    delineator.set_params(n_jobs=None, lead=None, verbose=0).transform([strip])
+
+
 def main() -> int:
-    """Return 1 if anything but a ValueError was raised."""
+    """Return 1 if there is any finding."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=0)
@@ -70,9 +84,7 @@ def main() -> int:
             source, target = sources[run % len(sources)], Path(folder, "model.npz")
             what = damage(source, target, rng)
             try:
-                skecg.load_delineator(target).set_params(n_jobs=None).transform([strip])
-            except ValueError:
-                pass
+                use(target, strip)
             except Exception:
                 findings += 1
                 print(f"run {run}, {source.name}, {what}: {traceback.format_exc(0).strip()[:150]}")

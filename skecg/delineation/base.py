@@ -213,6 +213,13 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         tags.transformer_tags.preserves_dtype = []
         return tags
 
+    def _validate_params(self) -> None:
+        super()._validate_params()
+        # scikit-learn takes True for the number 1, which numpy does not.
+        for name, allowed in self._parameter_constraints.items():
+            if isinstance(getattr(self, name), bool) and allowed not in (["boolean"], ["verbose"]):
+                raise ValueError(f"{name} is not a switch: give a number, not True or False.")
+
     def _check_fitted(self) -> None:
         if not hasattr(self, "parameters_"):
             raise NotFittedError(

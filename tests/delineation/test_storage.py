@@ -41,6 +41,7 @@ def test_a_hyperparameter_added_later_takes_its_default(tmp_path):
         ({"header": {"estimator": "os.system"}}, "Unknown method"),
         ({"header": {"hyperparameters": {"colour": 1}}}, "colour"),
         ({"header": {"hyperparameters": {"fs": -1}}}, "fs"),
+        ({"header": {"hyperparameters": {"n_steps": True}}}, "n_steps is not a switch"),
         ({"header": {"seed": float("inf")}}, "damaged"),
         ({"weights_0": np.zeros((2, 2))}, "wrong shape"),
         ({"n_steps": np.array(np.nan)}, "not finite"),
