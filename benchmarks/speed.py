@@ -47,12 +47,13 @@ def classifier(x: np.ndarray) -> pd.DataFrame:
     """Compare the hybrid's network, on one chunk, with one large float32 matrix product."""
     weights = network.weights_of(skecg.HybridHMMDelineator(fs=250).fit([x]).parameters_)
     features = haar_features(x, 0, 600 * network.BLOCK)[None]
-    _, inputs = network.forward(weights, features, keep=True)
+    _, inputs = network.forward(weights, features)
     operations = sum(
         2 * (inputs[i].size - 2 * network.PAD) * layer.taps * layer.outputs
         for i, layer in enumerate(network.LAYERS)
     )
-    ours = operations / cpu_seconds(lambda: network.forward(weights, features))
+    packed = network.pack(weights)
+    ours = operations / cpu_seconds(lambda: network.infer(packed, features[0]))
     square = np.ones((1024, 1024), dtype=np.float32)
     peak = 2 * 1024**3 / cpu_seconds(lambda: square @ square)
     rows = {

@@ -49,6 +49,9 @@ def test_network_and_gradients_equal_a_dense_reference():
     allowed = rng.choice(np.array([0, 1, 4, 192, 256], "uint16"), (2, 28 * network.BLOCK))
     logits, _ = network.forward(parameters, features)
     np.testing.assert_allclose(logits, dense_logits(parameters, features), atol=1e-4)
+    np.testing.assert_array_equal(
+        network.infer(network.pack(parameters), features[1]), logits[1, :, :9]
+    )
 
     loss, gradients = network.loss_and_gradients(parameters, features, allowed)
     assert loss == pytest.approx(dense_loss(parameters, features, allowed), rel=1e-5)

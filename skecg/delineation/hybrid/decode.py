@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -50,27 +52,40 @@ def transition_costs(blocked_penalty: float) -> NDArray[np.float64]:
     return costs
 
 
+@njit(cache=True, nogil=True, forceinline=True)
+def _enter(
+    state: int, sources: Any, score: Any, costs: NDArray[np.float64], logits: Floats, came_from: Any
+) -> float:
+    """Return a state's score one frame on, and note where its best path came from."""
+    best, source = score[state], state
+    for other in sources:
+        moved = score[other] - costs[other, state]
+        source = other if moved > best else source
+        best = max(best, moved)
+    came_from[state] = source
+    return best + logits[state]
+
+
 @njit(cache=True, nogil=True)
 def viterbi(logits: Floats, costs: NDArray[np.float64]) -> NDArray[np.int8]:
     """Return the best path. Logits serve as log posteriors: a frame's constant changes nothing."""
-    sources, targets = np.empty((2, N_STATES**2), dtype=np.int64)
-    n_moves = 0
-    for a in range(N_STATES):
-        for b in range(N_STATES):
-            if a != b and costs[a, b] < np.inf:
-                sources[n_moves], targets[n_moves] = a, b
-                n_moves += 1
-    came_from = np.empty((len(logits), N_STATES), dtype=np.int8)
-    score, best = np.zeros(N_STATES), np.zeros(N_STATES)
-    for t in range(len(logits)):
-        for s in range(N_STATES):
-            best[s], came_from[t, s] = score[s], s
-        for k in range(n_moves if t else 0):
-            a, b = sources[k], targets[k]
-            if score[a] - costs[a, b] > best[b]:
-                best[b], came_from[t, b] = score[a] - costs[a, b], a
-        for s in range(N_STATES):
-            score[s] = best[s] + logits[t, s]
+    came_from = np.zeros((len(logits), N_STATES), dtype=np.int8)
+    z = logits[0].astype(np.float64)
+    score = (z[0], z[1], z[2], z[3], z[4], z[5], z[6], z[7], z[8])
+    for t in range(1, len(logits)):
+        # The moves of finite cost, spelled out so that the scores stay in registers.
+        frame = (score, costs, logits[t], came_from[t])
+        score = (
+            _enter(TP, (P_FALL, PQ, ST, T_FALL), *frame),
+            _enter(P_RISE, (TP, T_FALL), *frame),
+            _enter(P_FALL, (P_RISE,), *frame),
+            _enter(PQ, (P_FALL,), *frame),
+            _enter(QRS_RISE, (TP, P_FALL, PQ, T_FALL), *frame),
+            _enter(QRS_FALL, (QRS_RISE,), *frame),
+            _enter(ST, (QRS_FALL,), *frame),
+            _enter(T_RISE, (QRS_FALL, ST), *frame),
+            _enter(T_FALL, (T_RISE,), *frame),
+        )
     path, state = np.empty(len(logits), dtype=np.int8), 0
     for s in range(N_STATES):
         if score[s] > score[state]:

@@ -180,7 +180,7 @@ class HybridHMMDelineator(BaseDelineator):
     def _configure(self, parameters: Parameters) -> None:
         self.n_steps_ = int(parameters["n_steps"])
         self.learning_rate_ = float(parameters["learning_rate"])
-        self._weights = network.weights_of(parameters)
+        self._weights = network.pack(parameters)
         self._costs = decode.transition_costs(self.blocked_p_penalty)
 
     def _delineate(self, lead: Lead) -> Points:

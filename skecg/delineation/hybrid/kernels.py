@@ -18,6 +18,7 @@ from skecg.delineation.hybrid.simd import LANES, add, load, maximum, multiply_ad
 
 PAD = 64  # at least the channels of the taps to one side
 ROWS = 6  # a tile of 6 by 16 sums fills twelve of AVX2's sixteen registers
+NO_FLOOR, _ZERO = np.float32(-1e30), np.float32(0)
 
 
 @njit(cache=True, nogil=True, forceinline=True)
@@ -38,6 +39,28 @@ def _accumulate(
 
 
 @njit(cache=True, nogil=True)
+def _convolve_row(
+    x: Floats, inputs: int, w: Floats, bias: Floats, skip: Floats, floor: np.float32, y: Floats
+) -> None:
+    """Fill ``y`` for one sequence, with the weights flattened."""
+    outputs, length = len(bias), (len(x) - 2 * PAD) // inputs
+    size, lowest, zero = len(w) // outputs, splat(floor), splat(np.float32(0))
+    for j in range(0, PAD, LANES):
+        store(y, j, zero)
+        store(y, len(y) - PAD + j, zero)
+    for first in range(0, length, ROWS):
+        t = min(first, length - ROWS)
+        start = PAD + t * inputs - (size - inputs) // 2
+        for j in range(0, outputs, LANES):
+            b = load(bias, j)
+            tile = _accumulate((b, b, b, b, b, b), x, start, inputs, 1, w, j, outputs, size)
+            for r in range(ROWS):
+                at = PAD + (t + r) * outputs + j
+                total = add(tile[r], load(skip, at)) if len(skip) else tile[r]
+                store(y, at, maximum(total, lowest))
+
+
+@njit(cache=True, nogil=True)
 def convolve(
     x: Floats, inputs: int, weights: Floats, bias: Floats, skip: Floats, floor: np.float32
 ) -> Floats:
@@ -46,28 +69,54 @@ def convolve(
     ``x`` is read in rows of ``inputs`` numbers, of which there must be six or more. The weights
     have shape (taps * inputs, outputs), and the outputs must be a multiple of 16.
     """
-    size, outputs = weights.shape
     length = (x.shape[1] - 2 * PAD) // inputs
-    y = np.empty((len(x), length * outputs + 2 * PAD), dtype=np.float32)
-    w, lowest, zero = weights.reshape(-1), splat(floor), splat(np.float32(0))
+    y = np.empty((len(x), length * len(bias) + 2 * PAD), dtype=np.float32)
     for n in range(len(x)):
-        source, target, added = x[n], y[n], skip[n] if len(skip) else bias
-        for j in range(0, PAD, LANES):
-            store(target, j, zero)
-            store(target, len(target) - PAD + j, zero)
-        for first in range(0, length, ROWS):
-            t = min(first, length - ROWS)
-            start = PAD + t * inputs - (size - inputs) // 2
-            for j in range(0, outputs, LANES):
-                b = load(bias, j)
-                tile = _accumulate(
-                    (b, b, b, b, b, b), source, start, inputs, 1, w, j, outputs, size
-                )
-                for r in range(ROWS):
-                    at = PAD + (t + r) * outputs + j
-                    total = add(tile[r], load(added, at)) if len(skip) else tile[r]
-                    store(target, at, maximum(total, lowest))
+        added = skip[n] if len(skip) else bias[:0]
+        _convolve_row(x[n], inputs, weights.reshape(-1), bias, added, floor, y[n])
     return y
+
+
+@njit(cache=True, nogil=True)
+def run_layers(features: Floats, plan: NDArray[np.int64], packed: Floats, n_out: int) -> Floats:
+    """Run the whole network on one sequence, and return its first ``n_out`` outputs a frame.
+
+    ``plan`` has a row a layer: taps, inputs, outputs, and the activation that it adds or -1.
+    ``packed`` holds each layer's weights and then its bias. No activation is larger than the
+    first layer's, and the last layer is not rectified.
+    """
+    n_frames, n_layers = len(features), len(plan)
+    sizes = np.empty(n_layers + 1, dtype=np.int64)
+    sizes[0] = features.size + 2 * PAD
+    for i in range(n_layers):
+        sizes[i + 1] = (sizes[i] - 2 * PAD) // plan[i, 1] * plan[i, 2] + 2 * PAD
+    # One allocation, which malloc keeps for the next chunk. Many smaller ones go back to the
+    # system each time, and faulting them in again costs a fifth of the time and stalls threads.
+    starts, end = np.empty_like(sizes), 2 * sizes[1]
+    for i in range(n_layers + 1):
+        starts[i] = i % 2 * sizes[1]
+    for kept in plan[:, 3]:
+        if kept >= 0:
+            starts[kept], end = end, end + sizes[kept]
+    pool = np.empty(end + LANES, dtype=np.float32)
+    pool = pool[-np.int64(pool.ctypes.data) // 4 % LANES :]  # aligned to a cache line
+    x, flat = pool[: sizes[0]], features.reshape(-1)
+    x[:] = 0
+    for j in range(len(flat)):
+        x[PAD + j] = flat[j]
+    for i in range(n_layers):
+        taps, inputs, outputs, kept = plan[i, 0], plan[i, 1], plan[i, 2], plan[i, 3]
+        count = taps * inputs * outputs
+        w, bias, packed = packed[:count], packed[count:][:outputs], packed[count + outputs :]
+        skip = pool[starts[kept] :][: sizes[kept]] if kept >= 0 else pool[:0]
+        y = pool[starts[i + 1] :][: sizes[i + 1]]
+        _convolve_row(x, inputs, w, bias, skip, NO_FLOOR if i == n_layers - 1 else _ZERO, y)
+        x = y
+    logits = np.empty((n_frames, n_out), dtype=np.float32)
+    for t in range(n_frames):
+        for k in range(n_out):
+            logits[t, k] = x[PAD + t * plan[-1, 2] + k]
+    return logits
 
 
 @njit(cache=True, nogil=True)

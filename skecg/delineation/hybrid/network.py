@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from skecg.delineation.hybrid import kernels
 from skecg.delineation.hybrid.features import FRAME, N_FEATURES, Floats, haar_features
-from skecg.delineation.hybrid.kernels import PAD
+from skecg.delineation.hybrid.kernels import NO_FLOOR, PAD
 from skecg.delineation.hybrid.simd import LANES
 from skecg.delineation.storage import Parameters
 from skecg.delineation.training import STATES
@@ -18,7 +18,6 @@ from skecg.delineation.training import STATES
 #: Channels at frames of 16, 32, ... 512 ms. The coarse levels are cheap, and see the rhythm.
 CHANNELS = (32, 48, 48, 48, 48, 48)
 BLOCK = 2 ** (len(CHANNELS) - 1)  # frames
-_NO_FLOOR = np.float32(-1e30)
 
 
 class Layer(NamedTuple):
@@ -41,11 +40,11 @@ def _layers() -> tuple[Layer, ...]:
     for coarse, fine in pairwise(CHANNELS[::-1]):
         layers += [Layer(1, coarse, 2 * fine, skips.pop()), Layer(3, fine, fine)]
     # The kernels work in sixteens, so the last layer has outputs to spare.
-    return (*layers, Layer(3, top, LANES, floor=_NO_FLOOR))
+    return (*layers, Layer(3, top, LANES, floor=NO_FLOOR))
 
 
 LAYERS = _layers()
-_SKIPS = {layer.skip for layer in LAYERS}
+_PLAN = np.array([(*layer[:3], layer.skip or -1) for layer in LAYERS])
 _NAMES = [(f"weights_{i}", f"bias_{i}") for i in range(len(LAYERS))]
 
 
@@ -72,14 +71,11 @@ def _padded(crops: Floats) -> Floats:
     return rows
 
 
-def forward(
-    parameters: Parameters, features: Floats, keep: bool = False
-) -> tuple[Floats, dict[int, Floats]]:
-    """Return the last layer, of shape (n_crops, n_frames, 16), and with ``keep`` every input."""
-    x, kept = _padded(features), {}
-    for i, ((weights, bias), layer) in enumerate(zip(_NAMES, LAYERS, strict=True)):
-        if keep or i in _SKIPS:
-            kept[i] = x
+def forward(parameters: Parameters, features: Floats) -> tuple[Floats, list[Floats]]:
+    """Return the last layer, of shape (n_crops, n_frames, 16), and every layer's input."""
+    x, kept = _padded(features), []
+    for (weights, bias), layer in zip(_NAMES, LAYERS, strict=True):
+        kept.append(x)
         skip = x[:0] if layer.skip is None else kept[layer.skip]
         w, b = parameters[weights], parameters[bias]
         x = kernels.convolve(x, layer.inputs, w, b, skip, layer.floor)
@@ -90,7 +86,7 @@ def loss_and_gradients(
     parameters: Parameters, features: Floats, allowed: NDArray[np.uint16]
 ) -> tuple[float, Parameters]:
     """Backpropagate one batch of crops, given the states allowed at each of their samples."""
-    logits, inputs = forward(parameters, features, keep=True)
+    logits, inputs = forward(parameters, features)
     loss, dy = kernels.partial_label_loss(logits.copy(), allowed, len(STATES))
     dy, gradients, skipped = _padded(dy), {}, {}
     for i, layer in reversed(list(enumerate(LAYERS))):
@@ -105,13 +101,23 @@ def loss_and_gradients(
             back = np.ascontiguousarray(back).reshape(-1, layer.inputs)
             no_bias = np.zeros(layer.inputs, dtype=np.float32)
             dy = kernels.convolve(
-                dy, layer.outputs, back, no_bias, skipped.get(i, dy[:0]), _NO_FLOOR
+                dy, layer.outputs, back, no_bias, skipped.get(i, dy[:0]), NO_FLOOR
             )
             dy *= inputs[i] > 0
     return loss, gradients
 
 
-def classify(parameters: Parameters, x: NDArray[np.float64], origin: int) -> tuple[Floats, float]:
+def pack(parameters: Parameters) -> Floats:
+    """Return all weights end to end, for :func:`infer`."""
+    return np.concatenate([values.ravel() for values in weights_of(parameters).values()])
+
+
+def infer(packed: Floats, features: Floats) -> Floats:
+    """Return the states' logits for one sequence: :func:`forward` in one kernel."""
+    return kernels.run_layers(features, _PLAN, packed, len(STATES))
+
+
+def classify(packed: Floats, x: NDArray[np.float64], origin: int) -> tuple[Floats, float]:
     """Return the logits of the frames that cover a signal, and where the first one's middle is.
 
     ``origin`` is the signal's position in its recording. The frames are laid from the recording's
@@ -120,8 +126,7 @@ def classify(parameters: Parameters, x: NDArray[np.float64], origin: int) -> tup
     lead_in = origin % (BLOCK * FRAME)
     first, stop = lead_in // FRAME, -(-(lead_in + len(x)) // FRAME)
     features = haar_features(x, lead_in, max(stop + -stop % BLOCK, kernels.ROWS * BLOCK))
-    logits = forward(parameters, features[None])[0][0, first:stop, : len(STATES)]
-    return np.ascontiguousarray(logits), (FRAME - 1) / 2 - lead_in % FRAME
+    return infer(packed, features)[first:stop], (FRAME - 1) / 2 - lead_in % FRAME
 
 
 def weights_of(parameters: Parameters) -> Parameters:
