@@ -78,7 +78,10 @@ def two_jobs() -> pd.DataFrame:
             partial(skecg.HybridHMMDelineator(fs=250, n_jobs=n).fit(X).transform, X) for n in (1, 2)
         ]
         same = all(a.equals(b) for a, b in zip(*(run() for run in runs), strict=True))
-        one, two = (least_time(run, 3, time.perf_counter) for run in runs)
+        # In turns, so that a slow spell of the machine meets both.
+        one, two = np.min(
+            [[least_time(run, 1, time.perf_counter) for run in runs] for _ in range(5)], 0
+        )
         rows[name] = [f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}", "yes" if same else "no"]
     columns = ["n_jobs=1: s", "n_jobs=2: s", "Speed-up", "Identical"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("Input")

@@ -128,13 +128,16 @@ class FiducialTable(pd.DataFrame):
         given = dict(points.items())
         if given and not any(point in given for point in POINTS):
             raise ValueError(f"None of the columns {list(given)} is one of {', '.join(POINTS)}.")
-        absent = np.full(max((np.size(v) for v in given.values()), default=0), np.nan)
-        indices = {*POINTS, *positions}
+        absent = np.full(max(map(np.size, given.values()), default=0), np.nan)
+        given, indices = dict.fromkeys(POINTS, absent) | given, {*POINTS, *positions}
+        if any(np.shape(given[name]) != absent.shape for name in indices if name in given):
+            raise ValueError("Each point needs one number a beat: put NaN where a wave is absent.")
+        rounded = to_indices({name: v for name, v in given.items() if name in indices})
         columns = {
-            name: _to_indices(values) if name in indices else np.array(values)
-            for name, values in (dict.fromkeys(POINTS, absent) | given).items()
+            name: rounded[name] if name in indices else np.array(v) for name, v in given.items()
         }
-        table = cls(_assemble(columns), recording=recording, copy=False)
+        table = _assemble(cls, columns)
+        table.recording = recording
         facts = {
             "fs": None if fs is None else check_fs(fs),
             "lead": None if lead is None else int(lead),
@@ -331,18 +334,20 @@ def pair_nearest(
     return np.array(partner, dtype=np.intp)
 
 
-def _assemble(columns: dict[str, Any]) -> Any:
+def _assemble(cls: type[FiducialTable], columns: dict[str, Any]) -> FiducialTable:
     """Skip the constructor's checks where pandas lets us: they cost more than a strip's beats."""
     arrays = list(columns.values())
     plain = all(a.dtype.kind in "biuf" and a.shape == (len(arrays[0]),) for a in arrays)
-    if not plain or create_dataframe_from_blocks is None:
-        return columns
+    if not plain or create_dataframe_from_blocks is None or cls is not FiducialTable:
+        return cls(columns, copy=False)
     blocks = [
         (a[None] if isinstance(a, np.ndarray) else a, np.array([i])) for i, a in enumerate(arrays)
     ]
-    return create_dataframe_from_blocks(
+    frame = create_dataframe_from_blocks(
         blocks, pd.RangeIndex(len(arrays[0])), _index(tuple(columns)).view()
     )
+    frame.__class__ = cls  # cls(frame) would rebuild every block twice
+    return frame
 
 
 @lru_cache(maxsize=16)
@@ -358,10 +363,12 @@ def _to_floats(values: Any) -> NDArray[np.float64]:
     return np.asarray(values, dtype=float)
 
 
-def _to_indices(values: Any) -> pd.arrays.IntegerArray:
-    floats = _to_floats(values)
+def to_indices(columns: dict[str, Any]) -> dict[str, Any]:
+    """Round equally long columns to nullable integers."""
+    floats = np.array([_to_floats(values) for values in columns.values()])
     absent = ~np.isfinite(floats)
-    return pd.arrays.IntegerArray(np.rint(np.where(absent, 0, floats)).astype(np.int64), absent)
+    whole = np.rint(np.where(absent, 0, floats)).astype(np.int64)
+    return dict(zip(columns, map(pd.arrays.IntegerArray, whole, absent), strict=True))
 
 
 def _to_spans(spans: Iterable[Iterable[int]]) -> list[list[int]]:

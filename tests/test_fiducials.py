@@ -62,3 +62,8 @@ def test_tables():
     assert frame["recording"].tolist() == ["a"] * 3 + [1] * 3
     assert frame["beat"].tolist() == [0, 1, 2] * 2
     assert frame["r_peak"].tolist() == [110, pd.NA, 366] * 2
+
+
+def test_points_of_unequal_length_are_refused():
+    with pytest.raises(ValueError, match="one number a beat"):
+        FiducialTable.from_points({"r_peak": [100, 350], "t_off": [190]}, fs=250)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,9 +29,18 @@ from skecg.preprocessing import Lead
 from skecg.recording import MAX_FS, Recording
 
 SHIPPED = Path(__file__).parent / "parameters"
-PLAUSIBLE_BPM = (22, 250)
 
 Finder = Callable[[Sequence[Lead]], Points]
+
+
+class _Found(NamedTuple):
+    """What a worker sends back. A data frame would take as long to pickle as a strip's beats."""
+
+    names: list[str]
+    values: NDArray[np.float64]
+    gaps: list[list[int]]
+    doubt: str
+    opened: Recording | None  # if the source was a path
 
 
 class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -146,23 +155,16 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         self._check_fitted()
         sources = inputs.as_sources(X, self.fs)
         outcomes = parallel.map_recordings(self._try_source, sources, self.n_jobs, self.verbose)
-        errors = [outcome for outcome in outcomes if isinstance(outcome, Exception)]
-        if len(errors) == len(outcomes):
+        results = parallel.map_in_bursts(self._finish, zip(sources, outcomes, strict=True))
+        errors = [doubt for _, doubt in results if isinstance(doubt, Exception)]
+        if len(errors) == len(sources):
             raise errors[0]
-        tables = FiducialTables()
-        for i, (source, outcome) in enumerate(zip(sources, outcomes, strict=True)):
-            recording = source if isinstance(source, Recording) else None
-            if isinstance(outcome, Exception):
-                table, doubt = self._table(beats.no_beats(), recording), f"skipped. {outcome}"
-            else:
-                table, doubt = outcome
-                if recording is not None:
-                    table.recording = recording
+        for i, (source, (_, doubt)) in enumerate(zip(sources, results, strict=True)):
             if doubt:
-                name = source if recording is None else recording.name or f"X[{i}]"
-                warnings.warn(f"{name}: {doubt}", SignalWarning, stacklevel=2)
-            tables.append(table)
-        return tables
+                name = source if isinstance(source, str) else source.name or f"X[{i}]"
+                skipped = "skipped. " if isinstance(doubt, Exception) else ""
+                warnings.warn(f"{name}: {skipped}{doubt}", SignalWarning, stacklevel=2)
+        return FiducialTables(table for table, _ in results)
 
     def fit_transform(self, X: Any, y: Any = None, fiducials: Any = None) -> FiducialTables:
         """Call :meth:`fit`, then :meth:`transform`."""
@@ -275,19 +277,30 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         self._check_fitted()
         return inputs.open_source(inputs.as_source(item, self.fs), self.fs)
 
-    def _try_source(
-        self, source: inputs.Source, n_jobs: int, progress: bool
-    ) -> tuple[FiducialTable, str] | Exception:
-        """Return a table and any doubt about it. Errors are returned: they end no batch."""
+    def _try_source(self, source: inputs.Source, n_jobs: int, progress: bool) -> _Found | Exception:
+        """Delineate one source. Errors are returned: they end no batch."""
         try:
             recording = inputs.open_source(source, self.fs)
             points, gaps = self._find(recording, self._delineate_leads, n_jobs, progress)
         except (ValueError, OSError) as error:
             return error
-        table = self._table(points, recording, gaps)
-        if recording is source:
-            table.recording = None  # a worker need not send the samples back
-        return table, _doubt(points["r_peak"], recording)
+        names = [name for name in (*POINTS, *self._extra_columns, "quality") if name in points]
+        values = np.array([points[name] for name in names], dtype=float)
+        doubt = beats.doubt(points["r_peak"], recording.fs)
+        return _Found(
+            names, values, gaps.tolist(), doubt, None if recording is source else recording
+        )
+
+    def _finish(
+        self, result: tuple[inputs.Source, _Found | Exception]
+    ) -> tuple[FiducialTable, str | Exception]:
+        """Return a source's table, and any doubt about it or the error that left it empty."""
+        source, found = result
+        recording = source if isinstance(source, Recording) else None
+        if isinstance(found, Exception):
+            return self._table(beats.no_beats(), recording), found
+        points = dict(zip(found.names, found.values, strict=True))
+        return self._table(points, recording or found.opened, found.gaps), found.doubt
 
     def _delineate_leads(self, leads: Sequence[Lead]) -> Points:
         """Return the screened beats of one stretch. Override it to combine leads sooner."""
@@ -382,19 +395,3 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
 @cache
 def _read_shipped(name: str) -> Parameters:
     return storage.read_model(SHIPPED / f"{name}.npz").parameters
-
-
-def _doubt(r_peaks: NDArray[np.float64], recording: Recording) -> str:
-    """Say what is suspicious about a result, or nothing."""
-    r_peaks = r_peaks[np.isfinite(r_peaks)]
-    if not len(r_peaks):
-        return (
-            "no heartbeat found. The signal is flat, too short or noise, or the lead or the rate "
-            f"(fs={recording.fs:g}) is wrong."
-        )
-    if len(r_peaks) >= 3:
-        rr = np.sort(np.diff(r_peaks))
-        bpm = 60 * recording.fs / max(rr[len(rr) // 2], 1)
-        if not PLAUSIBLE_BPM[0] <= bpm <= PLAUSIBLE_BPM[1]:
-            return f"{bpm:.0f} beats a minute is hardly possible. Is fs={recording.fs:g} right?"
-    return ""

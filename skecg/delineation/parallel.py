@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
@@ -16,6 +18,8 @@ from skecg.recording import Recording
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+_LARGEST_BATCH = 128
 
 _lock = threading.Lock()
 _limit: dict[str, Any] = {"users": 0}
@@ -59,7 +63,7 @@ def progress_bar(items: Iterable[T], total: int | None, unit: str, show: bool) -
 
 def map_recordings(
     work: Callable[[Any, int, bool], R], sources: Sequence[Any], n_jobs: int | None, verbose: int
-) -> list[R]:
+) -> Iterable[R]:
     """Call ``work(source, n_jobs, progress)`` for each source. A lone one gets all the workers."""
     workers = effective_n_jobs(n_jobs)
     if len(sources) == 1:
@@ -71,8 +75,41 @@ def map_recordings(
         # of them. Strips and files spend much of it in Python.
         long = all(isinstance(s, Recording) and s.duration >= 120 for s in sources)
         pool = Parallel(n_jobs, prefer="threads" if long else "processes", return_as="generator")
-        results = pool(delayed(work)(source, 1, False) for source in sources)
-    return list(progress_bar(results, len(sources), "recording", verbose > 0))
+        batches = [[source] for source in sources] if long else _batches(sources, workers)
+        results = chain.from_iterable(pool(delayed(_each)(work, batch) for batch in batches))
+    return progress_bar(results, len(sources), "recording", verbose > 0)
+
+
+def map_in_bursts(build: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """Build objects from results as they arrive, holding off the garbage collector for each burst.
+
+    A data frame is a hundred objects. The collector's scans would triple the time to make it, and
+    the workers would wait for this process.
+    """
+    built, waiting = [], iter(items)
+    while burst := list(islice(waiting, _LARGEST_BATCH)):
+        was_running = gc.isenabled()
+        gc.disable()
+        try:
+            built += [build(item) for item in burst]
+        finally:
+            if was_running:
+                gc.enable()
+    return built
+
+
+def _batches(sources: Sequence[T], workers: int) -> list[Sequence[T]]:
+    """Group sources, since a task costs more than a strip. The last groups are the smallest."""
+    batches, start = [], 0
+    while start < len(sources):
+        size = min(1 + (len(sources) - start) // (4 * workers), _LARGEST_BATCH)
+        batches.append(sources[start : start + size])
+        start += size
+    return batches
+
+
+def _each(work: Callable[[Any, int, bool], R], batch: Sequence[Any]) -> list[R]:
+    return [work(source, 1, False) for source in batch]
 
 
 def map_chunks(work: Callable[[T], R], plan: Sequence[T], n_jobs: int, progress: bool) -> list[R]:

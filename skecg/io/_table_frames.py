@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skecg.fiducials import POINTS, FiducialTable
+from skecg.fiducials import POINTS, FiducialTable, to_indices
 from skecg.io._text_cells import is_missing, open_decoded
 
 VERSION = 1
@@ -66,21 +66,23 @@ def to_frame(tables: Sequence[FiducialTable], *, many: bool) -> pd.DataFrame:
         if bad := [n for n in extras if not isinstance(n, str) or n in (*first, *last, "table")]:
             raise ValueError(f"A stored table cannot have a column named {bad[0]!r}: rename it.")
         facts = table_facts(table) | {"dtypes": {name: str(table[name].dtype) for name in extras}}
-        frame = pd.DataFrame(FiducialTable.from_points(table.to_points()))
-        frame = frame.assign(**{name: table[name].array for name in extras})
+        # One constructor call: each later change to a frame costs as much as delineating a strip.
+        columns = to_indices(table.to_points()) | {name: table[name].array for name in extras}
         if many:
             facts["many"] = True
-            frame["beat"] = pd.array(range(len(frame)), dtype="Int64")
-            if frame.empty:  # a row without a beat number stands for an empty table
-                frame = frame.reindex([0])
-        if frame.empty:
+            columns["beat"] = pd.array(range(len(table)), dtype="Int64")
+            if not len(table):  # a row without a beat number stands for an empty table
+                columns = dict(pd.DataFrame(columns).reindex([0]))
+        elif not len(table):
             facts |= {"fs": table.fs, "recording": names[i]}
-            return frame.assign(**{f"{_FACTS} {json.dumps(facts)}": []})
-        frame = frame.assign(
-            recording=keys[i], fs=table.fs, **{"table": i} if "table" in first else {}
+            return pd.DataFrame(columns | {f"{_FACTS} {json.dumps(facts)}": []})
+        columns |= {"recording": keys[i], "fs": table.fs} | (
+            {"table": i} if "table" in first else {}
         )
-        frame[_FACTS] = [json.dumps(facts), *[""] * (len(frame) - 1)]
-        frames.append(frame)
+        columns[_FACTS] = [json.dumps(facts), *[""] * (len(table) - 1)]
+        frames.append(pd.DataFrame(columns, copy=False))
+        if not many:
+            return frames[0]
     if not frames:
         facts = {"version": VERSION, "many": True}
         return pd.DataFrame(columns=[*first, *POINTS, f"{_FACTS} {json.dumps(facts)}"])
@@ -127,7 +129,7 @@ def _to_stored(rows: pd.DataFrame, facts: dict[str, Any], *, many: bool) -> Stor
     )
     for point in POINTS:
         if point in columns:
-            columns[point] = _to_indices(columns[point])
+            columns[point] = _whole_numbers(columns[point])
     if many and "beat" in rows:
         has_points = columns[[point for point in POINTS if point in columns]].notna().any(axis=1)
         columns = columns[rows["beat"].notna() | has_points]
@@ -162,7 +164,7 @@ def _to_numbers(column: pd.Series) -> pd.Series:
     return pd.Series(values, column.index)
 
 
-def _to_indices(column: pd.Series) -> pd.Series:
+def _whole_numbers(column: pd.Series) -> pd.Series:
     values = _to_numbers(column)
     wrong = values.notna() & ((values != np.rint(values)) | (values.abs() > 2**53))
     if wrong.any():
@@ -198,9 +200,12 @@ def write_csv(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
     def escape(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
-    safe = frame.assign(**{n: frame[n].map(escape) for n in frame if frame[n].dtype.kind == "O"})
+    texts = [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"]
+    risky = [name for name in texts if any(escape(cell) is not cell for cell in frame[name])]
+    safe = frame.assign(**{name: frame[name].map(escape) for name in risky}) if risky else frame
     # With CRLF, cells that hold either character are quoted.
-    safe.rename(columns=escape).to_csv(path, sep=delimiter, index=False, lineterminator="\r\n")
+    header = [escape(name) for name in frame]
+    safe.to_csv(path, sep=delimiter, header=header, index=False, lineterminator="\r\n")
 
 
 def read_csv(path: Path) -> pd.DataFrame:

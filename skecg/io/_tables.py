@@ -149,7 +149,7 @@ def _format(path: Path) -> str:
         return extension
     if extension in ("parquet", "pq"):
         if find_spec("pyarrow") is None:
-            raise ImportError("Parquet files need pyarrow: pip install 'skecg[parquet]'.")
+            raise ImportError("Parquet files need pyarrow: pip install pyarrow.")
         return "parquet"
     if not re.fullmatch(r"\w+", extension) or _OTHER_FORMATS.fullmatch(extension):
         raise ValueError(

@@ -1,5 +1,7 @@
 """The parts that all delineators share, each against a case worked by hand."""
 
+import gc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -99,3 +101,19 @@ def test_delineate_reads_the_model_once(monkeypatch):
 def test_delineate_errors(arguments, message):
     with pytest.raises(ValueError, match=message):
         skecg.delineate(**arguments)
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_a_large_batch_keeps_its_order_and_the_garbage_collector(collecting):
+    x = make_ecg(40, random_state=0)[0].signal
+    strips = [x[25 * i :][:1000] for i in range(300)]
+    delineator = skecg.HybridHMMDelineator(fs=250, n_jobs=2).fit(strips)
+    try:
+        gc.enable() if collecting else gc.disable()
+        tables = delineator.transform(strips)
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()
+    for table, strip in zip(tables, strips, strict=True):
+        assert table.equals(skecg.delineate(strip, 250))
+        np.testing.assert_array_equal(table.recording.signal, strip)
