@@ -1,7 +1,7 @@
 """Where the benchmarks write, and how they time."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -20,18 +20,26 @@ def write_result(name: str, table: pd.DataFrame, merge: bool = False) -> None:
     print(table.to_string(), end="\n\n", flush=True)
 
 
-def least_time(work: Callable[[], object], repeats: int, clock: Callable[[], float]) -> float:
-    """Return the seconds of the quickest of several runs."""
-    times = []
-    for _ in range(repeats):
-        start = clock()
-        work()
-        times.append(clock() - start)
-    return min(times)
+def in_turns(
+    works: Sequence[Callable[[], object]],
+    clock: Callable[[], float] = time.process_time,
+    rounds: int = 5,
+) -> list[float]:
+    """Return the seconds of each work's quickest run.
+
+    They take turns, so that a slow spell of the machine meets them all. A turn lasts half a second
+    or more, and the first one also warms up.
+    """
+    least = [float("inf")] * len(works)
+    for _ in range(rounds):
+        for i, work in enumerate(works):
+            end = clock() + 0.5
+            while (start := clock()) < end:
+                work()
+                least[i] = min(least[i], clock() - start)
+    return least
 
 
-def cpu_seconds(work: Callable[[], object], budget: float = 2.0) -> float:
-    """Return the least CPU time of warm runs, repeated for about ``budget`` seconds."""
-    work()
-    once = least_time(work, 1, time.process_time)
-    return min(once, least_time(work, max(1, int(budget / once)), time.process_time))
+def cpu_seconds(work: Callable[[], object]) -> float:
+    """Return the CPU time of the quickest warm run."""
+    return in_turns([work], rounds=3)[0]

@@ -3,17 +3,15 @@
 python -m benchmarks.phase_space
 """
 
-from pathlib import Path
-
 import matplotlib.pyplot as plt
 import pandas as pd
 from sklearn.model_selection import GroupKFold
 
+from benchmarks.common import DOCS
 from skecg import FiducialTable, PhaseSpaceDetector
 from skecg.datasets import load_qtdb
 from skecg.metrics import delineation_report
 
-DOCS = Path(__file__).parent.parent / "docs"
 PAPER = {"p_peak": (99.06, 94.87), "r_peak": (99.75, 99.75), "t_peak": (99.66, 99.66)}
 
 

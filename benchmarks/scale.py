@@ -19,7 +19,7 @@ import pandas as pd
 import wfdb
 
 import skecg
-from benchmarks.common import least_time, write_result
+from benchmarks.common import in_turns, write_result
 from skecg.datasets import load_ludb, load_qtdb
 from skecg.delineation.methods import METHODS, method_class
 
@@ -50,9 +50,6 @@ def long_recordings() -> pd.DataFrame:
     day, status, rows = holter(24), Path("/proc/self/status"), {}
     for method, name in METHODS.items():
         delineator = method_class(method)(fs=250).fit([day])
-        if method == "mcmc":  # or it would take a quarter of an hour
-            delineator.set_params(n_iter=100, burn_in=50)
-            name += ", 100 sweeps for its usual 2,000"
         delineator.transform([day[:15000]])
         row = rows[name] = {}
         for hours in (2.4, 24):
@@ -78,10 +75,7 @@ def two_jobs() -> pd.DataFrame:
             partial(skecg.HybridHMMDelineator(fs=250, n_jobs=n).fit(X).transform, X) for n in (1, 2)
         ]
         same = all(a.equals(b) for a, b in zip(*(run() for run in runs), strict=True))
-        # In turns, so that a slow spell of the machine meets both.
-        one, two = np.min(
-            [[least_time(run, 1, time.perf_counter) for run in runs] for _ in range(5)], 0
-        )
+        one, two = in_turns(runs, time.perf_counter)
         rows[name] = [f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}", "yes" if same else "no"]
     columns = ["n_jobs=1: s", "n_jobs=2: s", "Speed-up", "Identical"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("Input")

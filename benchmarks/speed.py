@@ -11,7 +11,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import skecg
-from benchmarks.common import cpu_seconds, write_result
+from benchmarks.common import in_turns, write_result
 from benchmarks.peers import installed_peers
 from skecg.datasets import load_qtdb
 from skecg.delineation.hybrid import network
@@ -24,10 +24,8 @@ def delineators(x: np.ndarray) -> pd.DataFrame:
     peers = installed_peers()
     runs = {name: partial(skecg.delineate, method=method) for method, name in METHODS.items()}
     with warnings.catch_warnings(action="ignore"):
-        times = {
-            name: [cpu_seconds(partial(run, signal, 250)) for signal in (x, x[:2500])]
-            for name, run in (runs | peers).items()
-        }
+        works = [partial(run, s, 250) for run in (runs | peers).values() for s in (x, x[:2500])]
+        times = dict(zip(runs | peers, np.reshape(in_turns(works), (-1, 2)), strict=True))
     fastest_route, beats = times[next(iter(peers))], len(skecg.delineate(x, 250))
     rows = {
         name: {
@@ -53,9 +51,9 @@ def classifier(x: np.ndarray) -> pd.DataFrame:
         for i, layer in enumerate(network.LAYERS)
     )
     packed = network.pack(weights)
-    ours = operations / cpu_seconds(lambda: network.infer(packed, features[0]))
     square = np.ones((1024, 1024), dtype=np.float32)
-    peak = 2 * 1024**3 / cpu_seconds(lambda: square @ square)
+    seconds = in_turns([lambda: network.infer(packed, features[0]), lambda: square @ square])
+    ours, peak = operations / seconds[0], 2 * 1024**3 / seconds[1]
     rows = {
         "The hybrid's network": [f"{ours / 1e9:.0f}", f"{ours / peak:.0%}"],
         "BLAS, 1,024 × 1,024 float32": [f"{peak / 1e9:.0f}", "100%"],

@@ -3,7 +3,6 @@
 python -m benchmarks.wavelet_hmm
 """
 
-from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -13,13 +12,13 @@ from sklearn.base import clone
 from sklearn.model_selection import GroupKFold, cross_val_predict
 from sklearn.utils import Bunch
 
+from benchmarks.common import DOCS
 from skecg import FiducialTable, WaveletHMMSegmenter
 from skecg.datasets import load_ludb, load_qtdb
 from skecg.metrics import delineation_report
 from skecg.metrics.matching import pair_nearest
 from skecg.plot import COLORS
 
-DOCS = Path(__file__).parent.parent / "docs"
 VARIANTS: dict[str, dict[str, Any]] = {
     "Defaults": {},
     **{f"``levels=[{level}]``": {"levels": [level]} for level in (1, 2, 3, 4)},
