@@ -25,9 +25,8 @@ from skecg.delineation.methods import METHODS, method_class
 
 HOUR = 3600 * 250
 _COMMAND = """
-import sys
 from skecg.cli import main
-assert main(sys.argv[1:]) == 0
+assert main() == 0
 print(open("/proc/self/status").read())
 """
 

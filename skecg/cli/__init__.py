@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 
 from skecg.cli.parser import build_parser
@@ -18,7 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = lambda message, *_: report("warning", message)
         try:
             # Imported only now, so that --help waits for no numerical library.
-            return import_module(f"skecg.cli.{args.command}").run(args)
+            with _unscanned() if argv is None else nullcontext():
+                command = import_module(f"skecg.cli.{args.command}")
+            return command.run(args)
         except BrokenPipeError:  # as after `| head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 1
@@ -28,6 +33,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             report("error", "interrupted")
             return 130
+
+
+@contextmanager
+def _unscanned() -> Iterator[None]:
+    """Keep the garbage collector off the libraries loaded here, in a process that is ours alone.
+
+    They last until the exit, and scanning them then and meanwhile is a third of a short run.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)
 
 
 def describe(error: BaseException) -> str:
