@@ -29,6 +29,8 @@ sphinx_gallery_conf = {
 }
 
 html_theme = "pydata_sphinx_theme"
+html_sidebars = {page: [] for page in ("getting_started", "benchmarks", "contributing")}
+smartquotes_action = "qe"  # so that --jobs keeps its hyphens
 html_title = "skecg"
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 6}

@@ -19,5 +19,5 @@ print(table.iloc[:5, :11].to_string())
 print(table.intervals()[table["quality"] > 0.8].describe().round(0).to_string())
 
 # %%
-table.plot(start=12, duration=6)
+table.plot(start=270, duration=6)
 plt.show()

@@ -7,6 +7,6 @@ from sleepecg import get_toy_ecg
 import skecg
 
 if __name__ == "__main__":
-    ax = skecg.delineate(*get_toy_ecg()).plot(start=13, duration=6)
+    ax = skecg.delineate(*get_toy_ecg()).plot(start=270, duration=6)
     ax.set_ylabel("Amplitude (mV)")
     ax.figure.savefig(Path(__file__).parent.parent / "docs/images/delineated.png", dpi=100)
