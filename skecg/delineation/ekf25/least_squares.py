@@ -12,7 +12,7 @@ from skecg.preprocessing.filters import Signal
 _ITERATIONS = 40
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy")
 def _linearise(
     p: Signal, t: Signal, y: Signal, memory: float, weight: float, prior: Signal, normal: Signal
 ) -> float:

@@ -22,7 +22,7 @@ _LIMITS = (-4.0, 3.2)
 _FAINTEST, _PLAIN = 0.012, 0.05  # heights of a wave, as fractions of the QRS
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True)
 def shape_agreement(x: Signal, onsets: NDArray[np.int64]) -> Signal:
     """Return the mean correlation of the slope before each QRS with that before its neighbours."""
     n, size = len(onsets), (_WINDOW[0] - _WINDOW[1]) // 2
