@@ -2,6 +2,7 @@
 
 import ast
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import skecg
+from skecg.delineation.methods import METHODS
 
 SOURCE = Path(skecg.__file__).parent
 LAYERS = ["cli", "screening", "delineation", "datasets", "metrics", "io", "preprocessing"]
@@ -66,6 +68,26 @@ def test_importing_everything_compiles_nothing():
     kernels, compiled = map(int, run_python(code).stdout.split())
     assert kernels > 20
     assert compiled == 0
+
+
+@pytest.mark.parametrize("name", METHODS.values())
+def test_an_install_with_nowhere_to_write(name, tmp_path, monkeypatch):
+    # Files stand where numba's folders would go, since permissions do not stop root.
+    shutil.copytree(SOURCE, tmp_path / "skecg", ignore=shutil.ignore_patterns("__pycache__"))
+    for package in (tmp_path / "skecg").rglob("__init__.py"):
+        (package.parent / "__pycache__").touch()
+    for variable in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(variable, str(tmp_path / "skecg" / "__pycache__"))
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.chdir(tmp_path)
+    code = (
+        f"import os, numpy, skecg; skecg.{name}\n"
+        "print(skecg.preprocessing.filters.ranked(numpy.array([3.0, 1.0, 2.0]), 1))\n"
+        "print(os.environ['NUMBA_CACHE_DIR'])"
+    )
+    median, cache = run_python(code).stdout.splitlines()
+    assert median == "2.0"
+    assert not Path(cache).exists()
 
 
 def test_shipped_parameters_are_small():
