@@ -1,8 +1,11 @@
 """A real cluster of two worker processes on loopback."""
 
 import os
+import time
+from contextlib import suppress
 from pathlib import Path
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,20 +21,16 @@ from skecg.datasets import make_ecg
 SIMULATED = [make_ecg(10, heart_rate=50 + 5 * i, random_state=i) for i in range(12)]
 
 
-@pytest.fixture(scope="module")
-def cluster_client():
+@pytest.fixture
+def client():
+    """A new cluster for each test, since Dask does not always bring a lost worker back."""
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
+        dask.config.set({"distributed.scheduler.active-memory-manager.start": False}),
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):
         yield client
-
-
-@pytest.fixture
-def client(cluster_client):
-    cluster_client.wait_for_workers(2)  # a lost worker takes a moment to come back
-    return cluster_client
 
 
 @pytest.fixture
@@ -43,14 +42,22 @@ def paths(tmp_path):
 
 
 def mortal(Delineator, flag):
-    """A delineator whose worker dies once, on meeting the sixth file."""
-    flag, main_process = str(flag), os.getpid()
+    """A delineator whose worker dies once, on the sixth file, when both workers have begun."""
+    flag, main_process = Path(flag), os.getpid()
 
     class Mortal(Delineator):
         def _try_source(self, source, *args):
-            if source.endswith("5.npy") and os.getpid() != main_process and not Path(flag).exists():
-                Path(flag).touch()
-                os._exit(1)
+            if os.getpid() != main_process and not flag.exists():
+                flag.with_name(f"began-{os.getpid()}").touch()
+                if source.endswith("5.npy"):
+                    deadline = time.monotonic() + 20
+                    while (
+                        len(list(flag.parent.glob("began-*"))) < 2 and time.monotonic() < deadline
+                    ):
+                        time.sleep(0.05)
+                    with suppress(FileExistsError):
+                        flag.touch(exist_ok=False)
+                        os._exit(1)
             return super()._try_source(source, *args)
 
     return Mortal
