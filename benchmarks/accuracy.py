@@ -18,7 +18,7 @@ from benchmarks.peers import installed_peers, peer_table
 from scripts.rebuild_parameters import train
 from skecg import FiducialTable, SignalWarning, load_delineator
 from skecg.datasets import add_noise, load_ludb, load_qtdb
-from skecg.delineation.methods import METHODS
+from skecg.delineation import METHODS
 from skecg.metrics import delineation_report
 
 N_FOLDS = 5

@@ -95,7 +95,7 @@ def options() -> None:
                 calibration.robust_moments(np.vstack([data[i][k] for i in train]), c, k % 2 == 0)
                 for k, c in enumerate(ekf._choices())
             ]
-            ekf._adopt({f"moments_{ekf.n_states}": np.array(moments)})
+            ekf._set_parameters({f"moments_{ekf.n_states}": np.array(moments)})
             truth += [d.target[i] for i in test]
             found += ekf.transform([d.data[i] for i in test])
         rows[name] = scores(truth, found)

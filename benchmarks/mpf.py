@@ -13,18 +13,16 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from sklearn.model_selection import GroupKFold
 from sklearn.utils import Bunch
 
 from benchmarks.common import DOCS, cpu_seconds, write_result
 from skecg import FiducialTable, MPFDelineator, Recording
+from skecg.arrays import Signal
 from skecg.datasets import add_noise, load_qtdb, make_ecg
 from skecg.metrics import delineation_report
 from skecg.plot import COLORS
 from skecg.preprocessing import prepare_lead
-
-Signal = NDArray[np.float64]
 
 # Table 2 of the paper: its own filter, then the wavelet delineator that it quotes.
 PAPER = {
@@ -59,7 +57,7 @@ def fit_folds(qtdb: Bunch, **params: Any) -> list[MPFDelineator]:
 
 def variant(model: MPFDelineator, **params: Any) -> MPFDelineator:
     """Return a model with other hyperparameters, and what this one learned."""
-    return copy.copy(model).set_params(**params)._adopt(model.parameters_)
+    return copy.copy(model).set_params(**params)._set_parameters(model.parameters_)
 
 
 def predict(qtdb: Bunch, models: list[MPFDelineator], lead: int = 0) -> list[FiducialTable]:

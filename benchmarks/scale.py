@@ -21,7 +21,7 @@ import wfdb
 import skecg
 from benchmarks.common import in_turns, write_result
 from skecg.datasets import load_ludb, load_qtdb
-from skecg.delineation.methods import METHODS, method_class
+from skecg.delineation import METHODS, method_class
 
 HOUR = 3600 * 250
 _COMMAND = """

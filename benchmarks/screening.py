@@ -27,9 +27,9 @@ from sklearn.utils.parallel import Parallel, delayed
 from benchmarks.common import DOCS, write_result
 from skecg import FiducialTables, SignalWarning
 from skecg.datasets import load_afpdb
+from skecg.features.p_shape import REPARTITION_POINTS, repartition
 from skecg.plot import COLORS
 from skecg.screening import FisherSelector, average_p_wave, evaluate_screening, make_af_pipeline
-from skecg.screening._measures import REPARTITION_POINTS, repartition
 
 Array = NDArray[Any]
 

@@ -14,9 +14,9 @@ import skecg
 from benchmarks.common import in_turns, write_result
 from benchmarks.peers import installed_peers
 from skecg.datasets import load_qtdb
+from skecg.delineation import METHODS
 from skecg.delineation.hybrid import network
 from skecg.delineation.hybrid.features import haar_features
-from skecg.delineation.methods import METHODS
 
 
 def delineators(x: np.ndarray) -> pd.DataFrame:

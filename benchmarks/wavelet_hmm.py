@@ -39,7 +39,7 @@ def variants(qtdb: Bunch) -> pd.DataFrame:
         truth += [qtdb.target[i] for i in test]
         for name, params in VARIANTS.items():
             # None of these settings changes the counts, so one training serves them all.
-            variant = clone(fitted).set_params(**params).fit(X)._adopt(fitted.parameters_)
+            variant = clone(fitted).set_params(**params).fit(X)._set_parameters(fitted.parameters_)
             found[name] += variant.transform(X)
     rows = {}
     for name, tables in found.items():

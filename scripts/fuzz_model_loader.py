@@ -16,7 +16,7 @@ import numpy as np
 
 import skecg
 from skecg.datasets import make_ecg
-from skecg.delineation.base import SHIPPED
+from skecg.delineation import METHODS, shipped_path
 
 ODD_VALUES = [None, -1, 0, 1e308, float("nan"), "", "auto", [], [1, "a"], {}, {"tuple": 3}, True]
 
@@ -77,7 +77,7 @@ def main() -> int:
     parser.add_argument("--runs", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    rng, sources = np.random.default_rng(args.seed), sorted(SHIPPED.glob("*.npz"))
+    rng, sources = np.random.default_rng(args.seed), sorted(map(shipped_path, METHODS))
     strip, findings = make_ecg(4, random_state=0)[0], 0
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for run in range(args.runs):

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 
 from skecg import BaseDelineator, FiducialTable, Recording
 from skecg.datasets import load_ludb, load_qtdb
-from skecg.delineation.base import SHIPPED
-from skecg.delineation.methods import METHODS, method_class
+from skecg.delineation import METHODS, method_class, shipped_path
 
 # The published methods have few parameters, and these of LUDB's twelve leads settle them.
 SPARE_LEADS = {(lead,) for lead in ("i", "iii", "avr", "avl", "avf", "v1", "v3", "v4", "v6")}
@@ -31,7 +30,7 @@ def main() -> None:
     qtdb, ludb = load_qtdb(), load_ludb(leads="all")
     for method in methods:
         delineator = train(method, [*qtdb.data, *ludb.data], [*qtdb.target, *ludb.target])
-        delineator.save(SHIPPED / f"{method}.npz")
+        delineator.save(shipped_path(method))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
+# The one list of public names. Type checkers read it, and so does __init__.py.
 from skecg import datasets as datasets
+from skecg import features as features
 from skecg import io as io
 from skecg import metrics as metrics
 from skecg import plot as plot
 from skecg import preprocessing as preprocessing
 from skecg import screening as screening
-from skecg.delineation.api import delineate as delineate
-from skecg.delineation.api import load_delineator as load_delineator
+from skecg.api import delineate as delineate
+from skecg.api import load_delineator as load_delineator
 from skecg.delineation.base import BaseDelineator as BaseDelineator
 from skecg.delineation.ekf25 import EKF25Delineator as EKF25Delineator
 from skecg.delineation.hybrid import HybridHMMDelineator as HybridHMMDelineator
@@ -14,6 +16,11 @@ from skecg.delineation.mpf import MPFDelineator as MPFDelineator
 from skecg.delineation.phase_space import PhaseSpaceDetector as PhaseSpaceDetector
 from skecg.delineation.wavelet_hmm import WaveletHMMSegmenter as WaveletHMMSegmenter
 from skecg.exceptions import SignalWarning as SignalWarning
+from skecg.features import AveragePWave as AveragePWave
+from skecg.features import IntervalFeatures as IntervalFeatures
+from skecg.features import PWaveFeatures as PWaveFeatures
+from skecg.features import RhythmFeatures as RhythmFeatures
+from skecg.features import average_p_wave as average_p_wave
 from skecg.fiducials import FiducialTable as FiducialTable
 from skecg.fiducials import FiducialTables as FiducialTables
 from skecg.io import open_recording as open_recording
@@ -21,15 +28,11 @@ from skecg.io import read_recording as read_recording
 from skecg.io import read_table as read_table
 from skecg.io import write_table as write_table
 from skecg.recording import Recording as Recording
-from skecg.screening import AveragePWave as AveragePWave
 from skecg.screening import FisherSelector as FisherSelector
-from skecg.screening import IntervalFeatures as IntervalFeatures
-from skecg.screening import PWaveFeatures as PWaveFeatures
-from skecg.screening import RhythmFeatures as RhythmFeatures
-from skecg.screening import average_p_wave as average_p_wave
 from skecg.screening import evaluate_screening as evaluate_screening
 from skecg.screening import make_af_pipeline as make_af_pipeline
 from skecg.screening import sensitivity_scorer as sensitivity_scorer
 from skecg.screening import specificity_scorer as specificity_scorer
 
 __version__: str
+_HOMES: dict[str, str]

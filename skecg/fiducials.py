@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from skecg.plot import plot_fiducials
+from skecg.points import BOUNDARIES, INTERVAL_LABELS, PEAKS, POINTS, WAVES, Points, pair_nearest
 from skecg.recording import Recording, check_fs
 
 try:
@@ -20,32 +22,24 @@ except ImportError:  # before pandas 3
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-WAVES = {
-    "p": ("p_on", "p_peak", "p_off"),
-    "qrs": ("qrs_on", "q_peak", "r_peak", "s_peak", "qrs_off"),
-    "t": ("t_on", "t_peak", "t_off"),
-}
-POINTS = (*WAVES["p"], *WAVES["qrs"], *WAVES["t"])
-PEAKS = tuple(point for point in POINTS if point.endswith("peak"))
-BOUNDARIES = tuple(point for point in POINTS if point not in PEAKS)
-
-INTERVAL_LABELS = {
-    "rr": "RR",
-    "pr": "PR",
-    "p": "P",
-    "qrs": "QRS",
-    "qt": "QT",
-    "qtc_bazett": "QTc (Bazett)",
-    "qtc_fridericia": "QTc (Fridericia)",
-}
+__all__ = [
+    "BOUNDARIES",
+    "INTERVAL_LABELS",
+    "PEAKS",
+    "POINTS",
+    "WAVES",
+    "FiducialTable",
+    "FiducialTables",
+    "Points",
+    "as_tables",
+    "pair_nearest",
+    "to_indices",
+]
 
 _NEUROKIT_NAMES = (
     "P_Onsets", "P_Peaks", "P_Offsets", "R_Onsets", "Q_Peaks", "R_Peaks", "S_Peaks", "R_Offsets",
     "T_Onsets", "T_Peaks", "T_Offsets",
 )  # fmt: skip
-
-#: Column name to one float a beat. Positions are in samples, and NaN is an absent point.
-Points = dict[str, NDArray[Any]]
 
 
 class FiducialTable(pd.DataFrame):
@@ -267,8 +261,6 @@ class FiducialTable(pd.DataFrame):
         -------
         matplotlib.axes.Axes
         """
-        from skecg.plot import plot_fiducials  # matplotlib is slow to import
-
         return plot_fiducials(self, reference, start=start, duration=duration, lead=lead, ax=ax)
 
 
@@ -313,27 +305,6 @@ def as_tables(tables: Any, name: str, expected: int | None = None) -> list[Fiduc
     return [t if isinstance(t, FiducialTable) else FiducialTable.from_points(t) for t in items]
 
 
-def pair_nearest(
-    reference: NDArray[np.float64], detected: NDArray[np.float64], reach: float
-) -> NDArray[np.intp]:
-    """Pair two lists one to one, nearest first.
-
-    Returns the index in ``detected`` for each reference, or -1. NaN pairs with nothing.
-    """
-    order = np.argsort(detected, kind="stable")[: np.isfinite(detected).sum()]
-    first = np.searchsorted(detected[order], reference - reach, side="left")
-    counts = np.searchsorted(detected[order], reference + reach, side="right") - first
-    i = np.repeat(np.arange(len(reference)), counts)
-    j = order[np.arange(len(i)) + np.repeat(first - np.cumsum(counts) + counts, counts)]
-    nearest = np.argsort(np.abs(detected[j] - reference[i]), kind="stable")
-    partner, used = [-1] * len(reference), set()
-    for a, b in zip(i[nearest].tolist(), j[nearest].tolist(), strict=True):
-        if partner[a] < 0 and b not in used:
-            partner[a] = b
-            used.add(b)
-    return np.array(partner, dtype=np.intp)
-
-
 def _assemble(cls: type[FiducialTable], columns: dict[str, Any]) -> FiducialTable:
     """Skip the constructor's checks where pandas lets us: they cost more than a strip's beats."""
     arrays = list(columns.values())
@@ -346,8 +317,7 @@ def _assemble(cls: type[FiducialTable], columns: dict[str, Any]) -> FiducialTabl
     frame = create_dataframe_from_blocks(
         blocks, pd.RangeIndex(len(arrays[0])), _index(tuple(columns)).view()
     )
-    frame.__class__ = cls  # cls(frame) would rebuild every block twice
-    return frame
+    return cls(frame, copy=False)
 
 
 @lru_cache(maxsize=16)

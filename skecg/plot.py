@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skecg.fiducials import INTERVAL_LABELS, PEAKS, WAVES, FiducialTable, as_tables, pair_nearest
+from skecg.points import INTERVAL_LABELS, PEAKS, WAVES, pair_nearest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from skecg.fiducials import FiducialTable
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLORS = {
@@ -138,9 +140,9 @@ def plot_bland_altman(
         raise ValueError(
             f"Unknown interval {interval!r}: choose from {', '.join(INTERVAL_LABELS)}."
         )
-    truth = as_tables(y_true, "y_true")
+    truth = _listed(y_true, "y_true")
     pairs = []
-    for tables in zip(truth, as_tables(y_pred, "y_pred", len(truth)), strict=True):
+    for tables in zip(truth, _listed(y_pred, "y_pred", len(truth)), strict=True):
         wanted, found = (table.intervals()[interval].to_numpy() for table in tables)
         beats, offered = (table.to_points()["r_peak"] / table.fs for table in tables)
         pairs.append([wanted, np.append(found, np.nan)[pair_nearest(beats, offered, reach=0.15)]])
@@ -165,3 +167,15 @@ def plot_bland_altman(
     ax.set(xlabel=f"{name}, mean of both (ms)", ylabel=f"{name}, detected − reference (ms)")
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
     return ax
+
+
+def _listed(tables: Any, name: str, expected: int | None = None) -> list[FiducialTable]:
+    """Return one table, or a sequence of them, as a list."""
+    items = [tables] if hasattr(tables, "columns") else list(tables)
+    if not items or not all(hasattr(item, "intervals") for item in items):
+        raise ValueError(f"{name} must hold one FiducialTable a recording.")
+    if expected not in (None, len(items)):
+        raise ValueError(
+            f"{name} has {len(items)} tables for {expected} recordings: give one each, in order."
+        )
+    return items

@@ -1,6 +1,6 @@
 import pytest
 
-from skecg.delineation.methods import METHODS, method_class
+from skecg.delineation import METHODS, method_class
 
 
 @pytest.fixture(params=METHODS, ids=lambda name: name.replace("-", "_"))

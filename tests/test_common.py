@@ -19,7 +19,8 @@ from sklearn.utils.estimator_checks import check_estimator
 import skecg
 from skecg import FiducialTable, FiducialTables, IntervalFeatures, Recording
 from skecg.datasets import add_noise, make_ecg
-from skecg.delineation import base, chunks
+from skecg.delineation import base
+from skecg.engine import chunks
 from skecg.fiducials import BOUNDARIES, POINTS
 from skecg.metrics import delineation_score, make_delineation_scorer
 

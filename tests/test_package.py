@@ -5,31 +5,56 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import skecg
-from skecg.delineation.methods import METHODS
+from skecg.delineation import METHODS
+from skecg.moved import MOVED
 
 SOURCE = Path(skecg.__file__).parent
-LAYERS = ["cli", "screening", "delineation", "datasets", "metrics", "io", "preprocessing"]
+LAYERS = [
+    "cli",
+    "viewer",
+    "api",
+    "screening",
+    "features",
+    "labelling",
+    "delineation",
+    "engine",
+    "datasets",
+    "metrics",
+    "io",
+    "preprocessing",
+    "fiducials",
+    "plot",
+    "recording",
+]
 
 
 def layer(module):
-    name = module.split(".")[1]
+    name = module.split(".")[1].removesuffix(".py")
     return LAYERS.index(name) if name in LAYERS else len(LAYERS)
 
 
+def run_time_nodes(tree):
+    for node in ast.iter_child_nodes(tree):
+        if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            yield node
+            yield from run_time_nodes(node)
+
+
 def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in run_time_nodes(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{path} has a relative import"
             for alias in node.names:
-                lazy = node.module == "skecg" and skecg._MODULES.get(alias.name)
-                yield f"{node.module}.{lazy or alias.name}"
+                lazy = node.module == "skecg" and skecg._HOMES.get(alias.name)
+                yield f"{lazy or node.module}.{alias.name}"
 
 
 def test_imports_point_only_down():
@@ -44,10 +69,30 @@ def test_imports_point_only_down():
     assert upward == []
 
 
-def test_lazy_names_match_those_that_type_checkers_see():
-    stubs = {name.rsplit(".", 1)[1] for name in imports(SOURCE / "__init__.pyi")}
-    assert stubs == {*skecg.__all__, *skecg._SUBMODULES}
+def test_every_public_name_loads():
     assert all(getattr(skecg, name) for name in dir(skecg))
+
+
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_moved_modules_import_from_where_they_did(old, new):
+    assert import_module(old) is import_module(new)
+
+
+def test_no_module_is_private_and_one_imports_a_private_name():
+    assert [path.name for path in SOURCE.rglob("_[!_]*.py")] == []
+    importers = {
+        path.name
+        for path in SOURCE.rglob("*.py")
+        for name in imports(path)
+        if not name.startswith("skecg") and re.search(r"\._[a-z]", name)
+    }
+    assert importers == {"constraints.py"}
+
+
+def test_scikit_learn_still_checks_our_constraints():
+    """If this fails, scikit-learn changed the private interface behind skecg/constraints.py."""
+    with pytest.raises(ValueError, match=r"'p_threshold' parameter .* range"):
+        skecg.HybridHMMDelineator.shipped(p_threshold=2)
 
 
 def run_python(code):
@@ -91,7 +136,7 @@ def test_an_install_with_nowhere_to_write(name, tmp_path, monkeypatch):
 
 
 def test_shipped_parameters_are_small():
-    sizes = [path.stat().st_size for path in SOURCE.glob("delineation/parameters/*.npz")]
+    sizes = [path.stat().st_size for path in SOURCE.glob("delineation/*/parameters.npz")]
     assert len(sizes) == 6
     assert sum(sizes) < 1e6
 

@@ -7,7 +7,7 @@ import pytest
 
 import skecg
 from skecg.datasets import add_noise, make_ecg
-from skecg.delineation.methods import method_class
+from skecg.delineation import method_class
 
 STORED = Path(__file__).parent / "stored"
 

@@ -21,7 +21,7 @@ from tqdm import tqdm
 from skecg.cli import describe, report
 from skecg.cli.common import Choice, save_plot
 from skecg.delineation.base import BaseDelineator
-from skecg.delineation.parallel import progress_bar
+from skecg.engine.parallel import progress_bar
 from skecg.exceptions import SignalWarning
 from skecg.io import atomic_path, find_recordings, open_recording, write_table
 

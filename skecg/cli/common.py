@@ -7,9 +7,9 @@ from copy import copy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from skecg.delineation.api import load_delineator, shipped_delineator
+from skecg.api import load_delineator, shipped_delineator
+from skecg.delineation import method_class
 from skecg.delineation.base import BaseDelineator
-from skecg.delineation.methods import method_class
 from skecg.fiducials import INTERVAL_LABELS, FiducialTable
 from skecg.io import atomic_path
 

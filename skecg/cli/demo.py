@@ -6,8 +6,8 @@ import argparse
 
 from sleepecg import get_toy_ecg
 
+from skecg.api import delineate
 from skecg.cli.common import save_plot, summary
-from skecg.delineation.api import delineate
 from skecg.io import write_table
 from skecg.recording import Recording
 

@@ -11,7 +11,7 @@ from sklearn.model_selection import GroupKFold
 
 from skecg.cli.common import Choice, check_writable, load_database
 from skecg.delineation.base import BaseDelineator
-from skecg.delineation.parallel import progress_bar
+from skecg.engine.parallel import progress_bar
 from skecg.fiducials import FiducialTables
 from skecg.io import atomic_path
 from skecg.metrics import delineation_report

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NoReturn
 
 import skecg
-from skecg.delineation.methods import METHODS
+from skecg.delineation import METHODS
 
 DATABASES = ("qtdb", "ludb")
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from skecg.datasets._download import DataHome, fetch
-from skecg.datasets._select import select_records
+from skecg.datasets.download import DataHome, fetch
+from skecg.datasets.selection import select_records
 from skecg.io import open_recording
 from skecg.recording import Recording
 

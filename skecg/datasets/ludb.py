@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from skecg.datasets._download import DataHome, fetch
-from skecg.datasets._select import select_records
+from skecg.datasets.download import DataHome, fetch
+from skecg.datasets.selection import select_records
 from skecg.fiducials import FiducialTable, FiducialTables
 from skecg.io import read_recording
-from skecg.io._annotations import read_points
-from skecg.io._recordings import naming
-from skecg.io._wfdb_header import read_header
+from skecg.io.readers.wfdb.header import read_header
+from skecg.io.recordings import naming
+from skecg.io.tables.annotations import read_points
 from skecg.recording import Recording
 
 _LEADS = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")

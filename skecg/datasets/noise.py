@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_random_state
 
-from skecg.datasets._download import DataHome, fetch
+from skecg.datasets.download import DataHome, fetch
 from skecg.io import open_recording
 from skecg.recording import Recording, check_fs
 

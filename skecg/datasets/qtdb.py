@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
-from skecg.datasets._download import DataHome, fetch, files_ending
-from skecg.datasets._select import select_records
+from skecg.datasets.download import DataHome, fetch, files_ending
+from skecg.datasets.selection import select_records
 from skecg.fiducials import FiducialTable, FiducialTables, Points
 from skecg.io import open_recording
-from skecg.io._annotations import read_points
-from skecg.io._recordings import naming
+from skecg.io.recordings import naming
+from skecg.io.tables.annotations import read_points
 from skecg.recording import Recording
 
 _MANUAL = ("q1c", "q2c")

@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import check_random_state
 
-from skecg.datasets._rhythm import RHYTHMS, Beats, draw_beats
+from skecg.arrays import Floats
+from skecg.datasets.rhythm import RHYTHMS, Beats, draw_beats
 from skecg.fiducials import POINTS, WAVES, FiducialTable, Points
 from skecg.recording import Recording, check_fs
-
-Floats = NDArray[np.float64]
 
 
 class _Gaussian(NamedTuple):

@@ -3,48 +3,34 @@
 from __future__ import annotations
 
 import os
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from numbers import Integral, Real
-from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, check_random_state
-from sklearn.utils._param_validation import Interval
 
-from skecg.delineation import beats, chunks, inputs, parallel, storage
-from skecg.delineation.fusion import fuse_leads
-from skecg.delineation.storage import Parameters
-from skecg.delineation.training import Example, make_examples
-from skecg.exceptions import SignalWarning
+from skecg.constraints import Interval
+from skecg.delineation import shipped_path
+from skecg.engine import batch, beats, inputs, parallel, storage
+from skecg.engine.examples import Example, make_examples
+from skecg.engine.fusion import fuse_leads
+from skecg.engine.runner import Runner
+from skecg.engine.storage import Parameters
+from skecg.engine.tables import build_table
 from skecg.fiducials import POINTS, FiducialTable, FiducialTables, Points
 from skecg.metrics import delineation_score
 from skecg.preprocessing import Lead
 from skecg.recording import MAX_FS, Recording
 
-SHIPPED = Path(__file__).parent / "parameters"
-
-Finder = Callable[[Sequence[Lead]], Points]
-
-
-class _Found(NamedTuple):
-    """What a worker sends back. A data frame would take as long to pickle as a strip's beats."""
-
-    names: list[str]
-    values: NDArray[np.float64]
-    gaps: list[list[int]]
-    doubt: str
-    opened: Recording | None  # if the source was a path
-
 
 class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """What all delineators share: input, gaps, resampling, long recordings and the table.
+    """The scikit-learn contract of every delineator.
 
     A method implements ``_learn`` (annotated leads to named arrays), ``_configure`` (those
     arrays and the hyperparameters to the attributes that end in ``_``) and ``_delineate``
@@ -133,10 +119,29 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         tables = inputs.as_annotations(y, fiducials, len(sources))
         self._seed = self._draw_seed()
         if tables is None:
-            return self._adopt(self._shipped_parameters())
+            return self._set_parameters(self._shipped_parameters())
         examples = self._examples(sources, tables)
         with parallel.one_blas_thread():
-            return self._adopt(self._learn(examples))
+            return self._set_parameters(self._learn(examples))
+
+    @classmethod
+    def shipped(cls, **hyperparameters: Any) -> Self:
+        """Return a delineator with the shipped parameters, as ``fit(X)`` does but without an X.
+
+        Parameters
+        ----------
+        **hyperparameters
+            As for the class.
+
+        Returns
+        -------
+        BaseDelineator
+            Fitted.
+        """
+        delineator = cls(**hyperparameters)
+        delineator._validate_params()
+        delineator._seed = delineator._draw_seed()
+        return delineator._set_parameters(delineator._shipped_parameters())
 
     def transform(self, X: Any) -> FiducialTables:
         """Delineate recordings.
@@ -154,17 +159,14 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         """
         self._check_fitted()
         sources = inputs.as_sources(X, self.fs)
-        outcomes = parallel.map_recordings(self._try_source, sources, self.n_jobs, self.verbose)
-        results = parallel.map_in_bursts(self._finish, zip(sources, outcomes, strict=True))
-        errors = [doubt for _, doubt in results if isinstance(doubt, Exception)]
-        if len(errors) == len(sources):
-            raise errors[0]
-        for i, (source, (_, doubt)) in enumerate(zip(sources, results, strict=True)):
-            if doubt:
-                name = source if isinstance(source, str) else source.name or f"X[{i}]"
-                skipped = "skipped. " if isinstance(doubt, Exception) else ""
-                warnings.warn(f"{name}: {skipped}{doubt}", SignalWarning, stacklevel=2)
-        return FiducialTables(table for table, _ in results)
+        return batch.tabulate(
+            sources,
+            self._find_beats,
+            self._table,
+            fs=self.fs,
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        )
 
     def fit_transform(self, X: Any, y: Any = None, fiducials: Any = None) -> FiducialTables:
         """Call :meth:`fit`, then :meth:`transform`."""
@@ -247,7 +249,7 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
             if np.isfinite(shipped).all() and not np.isfinite(parameters[name]).all():
                 raise ValueError(f"its array {name!r} is not finite")
 
-    def _adopt(self, parameters: Parameters) -> Self:
+    def _set_parameters(self, parameters: Parameters) -> Self:
         parameters = {name: np.asarray(values) for name, values in parameters.items()}
         self._configure(parameters)
         self.parameters_ = parameters
@@ -259,7 +261,7 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         examples: list[Example] = []
         for i, (source, table) in enumerate(zip(sources, tables, strict=True)):
             recording = inputs.open_source(source, self.fs)
-            examples += make_examples(recording, table, self._lead_indices(recording), i)
+            examples += make_examples(recording, table, self._runner().lead_indices(recording), i)
         if not any(np.isfinite(example.points["r_peak"]).any() for example in examples):
             raise ValueError(
                 "The annotations hold no beat (r_peak) in usable signal. Mark some, or call "
@@ -267,78 +269,30 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
             )
         return examples
 
-    def _lead_indices(self, recording: Recording) -> list[int]:
-        if self.lead == "all":
-            return list(range(recording.n_leads))
-        return [recording.lead_index(self.lead)]
+    def _runner(self) -> Runner:
+        positions = [name for name, kind in self._extra_columns.items() if kind == "position"]
+        return Runner(self.lead, self._seed, positions, self._snaps_peaks)
 
     def _open(self, item: Any) -> Recording:
         """Open the one array, recording or path given to a method that inspects a fit."""
         self._check_fitted()
         return inputs.open_source(inputs.as_source(item, self.fs), self.fs)
 
-    def _try_source(self, source: inputs.Source, n_jobs: int, progress: bool) -> _Found | Exception:
-        """Delineate one source. Errors are returned: they end no batch."""
-        try:
-            recording = inputs.open_source(source, self.fs)
-            points, gaps = self._find(recording, self._delineate_leads, n_jobs, progress)
-        except (ValueError, OSError) as error:
-            return error
-        names = [name for name in (*POINTS, *self._extra_columns, "quality") if name in points]
-        values = np.array([points[name] for name in names], dtype=float)
-        doubt = beats.doubt(points["r_peak"], recording.fs)
-        return _Found(
-            names, values, gaps.tolist(), doubt, None if recording is source else recording
-        )
-
-    def _finish(
-        self, result: tuple[inputs.Source, _Found | Exception]
-    ) -> tuple[FiducialTable, str | Exception]:
-        """Return a source's table, and any doubt about it or the error that left it empty."""
-        source, found = result
-        recording = source if isinstance(source, Recording) else None
-        if isinstance(found, Exception):
-            return self._table(beats.no_beats(), recording), found
-        points = dict(zip(found.names, found.values, strict=True))
-        return self._table(points, recording or found.opened, found.gaps), found.doubt
-
     def _delineate_leads(self, leads: Sequence[Lead]) -> Points:
-        """Return the screened beats of one stretch. Override it to combine leads sooner."""
-        return fuse_leads([beats.screen(self._delineate(lead), [lead]) for lead in leads], leads)
+        """Return the real beats of one stretch. Override it to combine leads sooner."""
+        return fuse_leads([beats.keep_real(self._delineate(lead), [lead]) for lead in leads], leads)
 
-    def _find(
-        self, recording: Recording, finder: Finder, n_jobs: int = 1, progress: bool = False
+    def _find_beats(
+        self, recording: Recording, n_jobs: int, progress: bool
     ) -> tuple[Points, NDArray[np.intp]]:
-        """Run a finder over a whole recording; return its beats in sample indices, and the gaps.
-
-        The finder may return further arrays of any shape with one row a beat. They are kept.
-        """
-        indices = self._lead_indices(recording)
-        plan = chunks.plan_chunks(0, recording.n_times, recording.fs)
-        positions = [name for name, kind in self._extra_columns.items() if kind == "position"]
-        snap = self._snaps_peaks and len(indices) == 1
-
-        def run(chunk: chunks.Chunk) -> tuple[Points, NDArray[np.intp]]:
-            stretches, gaps = chunks.read_chunk(recording, chunk, indices)
-            parts = []
-            for leads in stretches:
-                for lead in leads:
-                    lead.seed = (self._seed + chunk.start) % 2**31
-                    lead.n_jobs = n_jobs if len(plan) == 1 else 1
-                parts.append(beats.to_native(finder(leads), leads[0], positions, snap))
-            return beats.concatenate(parts), gaps
-
-        with parallel.one_blas_thread():
-            results = parallel.map_chunks(run, plan, n_jobs, progress)
-        points = chunks.join_chunks([result[0] for result in results], plan, recording.fs)
-        if recording.r_peaks is not None:
-            points = beats.restore_given(points, recording.r_peaks, recording.fs)
-        return points, chunks.join_gaps([result[1] for result in results])
+        return self._runner().find(recording, self._delineate_leads, n_jobs, progress)
 
     def _find_details(self, recording: Recording, delineate: Callable[[Lead], Points]) -> Points:
-        """Like ``_find``, for a variant of ``_delineate`` that returns more about each beat."""
+        """Run over a recording a variant of ``_delineate`` that returns more about each beat."""
         self._require_one_lead(recording)
-        return self._find(recording, lambda leads: beats.screen(delineate(leads[0]), leads))[0]
+        return self._runner().find(
+            recording, lambda leads: beats.keep_real(delineate(leads[0]), leads)
+        )[0]
 
     def _trace(
         self, recording: Recording, compute: Callable[[Sequence[Lead]], NDArray], n_rows: int
@@ -347,46 +301,16 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
 
         ``compute`` gives them for one stretch, with one column a sample of ``lead.signal``.
         """
-        curves = np.full((n_rows, recording.n_times), np.nan)
-        for chunk in chunks.plan_chunks(0, recording.n_times, recording.fs):
-            stretches, gaps = chunks.read_chunk(recording, chunk, self._lead_indices(recording))
-            for leads in stretches:
-                first = leads[0]
-                for lead in leads:
-                    lead.seed = (self._seed + chunk.start) % 2**31
-                own = np.arange(
-                    max(chunk.start, first.start), min(chunk.stop, first.start + len(first.native))
-                )
-                with parallel.one_blas_thread():
-                    computed = compute(leads)
-                for curve, values in zip(curves, computed, strict=True):
-                    curve[own] = np.interp(first.from_native(own), np.arange(len(values)), values)
-            for start, stop in gaps:
-                curves[:, start:stop] = np.nan
-        return curves
+        return self._runner().trace(recording, compute, n_rows)
 
     def _require_one_lead(self, recording: Recording) -> None:
-        if len(self._lead_indices(recording)) > 1:
+        if len(self._runner().lead_indices(recording)) > 1:
             raise ValueError('This looks into one lead: set lead to an index or name, not "all".')
 
     def _table(
         self, points: Points, recording: Recording | None, gaps: Any = None
     ) -> FiducialTable:
-        extras = self._extra_columns | {"quality": "float"}
-        columns = {point: points[point] for point in POINTS}
-        for name, kind in extras.items():
-            columns[name] = np.asarray(points.get(name, ()), bool if kind == "bool" else float)
-        found_in = None
-        if recording is not None and gaps is not None and self.lead != "all":
-            found_in = recording.lead_index(self.lead)
-        table = FiducialTable.from_points(
-            columns,
-            recording,
-            fs=None if recording is None else recording.fs,
-            lead=found_in,
-            gaps=() if gaps is None else gaps,
-            positions=[name for name, kind in extras.items() if kind == "position"],
-        )
+        table = build_table(points, self._extra_columns, recording, self.lead, gaps)
         if not self._finds_boundaries:
             table.attrs["peaks_only"] = True
         return table
@@ -394,4 +318,4 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
 
 @cache
 def _read_shipped(name: str) -> Parameters:
-    return storage.read_model(SHIPPED / f"{name}.npz").parameters
+    return storage.read_model(shipped_path(name)).parameters

@@ -6,9 +6,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from skecg.preprocessing.filters import Signal, ranked
-
-Mask = NDArray[np.bool_]
+from skecg.arrays import Mask, Signal
+from skecg.preprocessing.filters import ranked
 
 BLOCK_S = 2.0  # long enough to hold a beat at 30 a minute
 NEIGHBOURHOOD = 9  # blocks

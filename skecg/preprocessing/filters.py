@@ -8,9 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-Signal = NDArray[np.float64]
+from skecg.arrays import Signal
 
 
 @njit(cache=True, nogil=True)

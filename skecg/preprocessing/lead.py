@@ -8,9 +8,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from skecg.arrays import Mask, Signal
 from skecg.preprocessing import faults, filters
-from skecg.preprocessing.faults import Mask
-from skecg.preprocessing.filters import Signal
 
 WORKING_FS = 250.0
 HIGH_PASS_HZ = 0.5

@@ -6,10 +6,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from skecg.preprocessing.filters import Signal, ranked
+from skecg.arrays import Indices, Signal
+from skecg.preprocessing.filters import ranked
 from skecg.preprocessing.lead import Lead
-
-Indices = NDArray[np.int64]
 
 # In samples at 250 Hz.
 _REFRACTORY, _SHORTEST_CYCLE = 50, 30

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from skecg.preprocessing.filters import Signal
+from skecg.arrays import Signal
 
 NOISE_QUALITY = 0.4  # peaks picked from noise seldom score more
 _CERTAIN = 0.62  # and never this

@@ -8,8 +8,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from skecg.preprocessing.faults import Mask
-from skecg.preprocessing.filters import Signal, moving_mean, ranked
+from skecg.arrays import Mask, Signal
+from skecg.preprocessing.filters import moving_mean, ranked
 
 _NEIGHBOURS = 4  # beats to either side
 _JITTER = 2  # samples

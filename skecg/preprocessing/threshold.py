@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
+from skecg.arrays import Indices, Mask, Signal
 from skecg.preprocessing import WORKING_FS, faults
-from skecg.preprocessing.faults import Mask
-from skecg.preprocessing.filters import Signal, ranked
-
-Indices = NDArray[np.int64]
+from skecg.preprocessing.filters import ranked
 
 # In samples at 250 Hz.
 _REFRACTORY = 40

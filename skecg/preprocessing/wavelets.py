@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from skecg.preprocessing.filters import Signal
+from skecg.arrays import Signal
 
 
 def check_wavelet(wavelet: str) -> None:

@@ -1,11 +1,11 @@
 """Features of whole recordings, and screening for proneness to atrial fibrillation."""
 
-from skecg.screening.average import AveragePWave, average_p_wave
+from skecg.features.average import AveragePWave, average_p_wave
+from skecg.features.intervals import IntervalFeatures
+from skecg.features.p_wave import PWaveFeatures
+from skecg.features.rhythm import RhythmFeatures
 from skecg.screening.evaluation import evaluate_screening, sensitivity_scorer, specificity_scorer
-from skecg.screening.intervals import IntervalFeatures
-from skecg.screening.p_wave import PWaveFeatures
 from skecg.screening.pipeline import make_af_pipeline
-from skecg.screening.rhythm import RhythmFeatures
 from skecg.screening.selection import FisherSelector
 
 __all__ = [

@@ -11,9 +11,9 @@ from sklearn.impute import SimpleImputer
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skecg.screening._cache import CachedDelineator
-from skecg.screening.p_wave import PWaveFeatures
-from skecg.screening.rhythm import RhythmFeatures
+from skecg.features.p_wave import PWaveFeatures
+from skecg.features.rhythm import RhythmFeatures
+from skecg.screening.cache import CachedDelineator
 from skecg.screening.selection import FisherSelector
 
 # Chosen for physiology, not by score: slow conduction through the atria and on to the ventricles

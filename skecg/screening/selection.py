@@ -13,7 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skecg.screening.p_wave import POLYNOMIAL
+from skecg.features.p_wave import POLYNOMIAL
 
 _THREE = ("p_shape_distance", "p_energy_whole_4_8hz", "p_energy_whole_31_62hz")
 _FIVE_MORE = (

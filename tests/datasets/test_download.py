@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from skecg import FiducialTable
-from skecg.datasets._download import database_folder, fetch, record_names
+from skecg.datasets.download import database_folder, fetch, record_names
 from skecg.datasets.ludb import load_ludb
 from skecg.datasets.qtdb import load_qtdb
 from skecg.io import write_table

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 import skecg
 from skecg import FiducialTable
 from skecg.datasets import make_ecg
-from skecg.delineation import beats, chunks, storage, training
-from skecg.delineation.fusion import fuse_leads
+from skecg.engine import beats, chunks, storage
+from skecg.engine import examples as training
+from skecg.engine.fusion import fuse_leads
 from skecg.fiducials import POINTS
 from skecg.preprocessing import prepare_lead
 

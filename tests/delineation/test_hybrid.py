@@ -11,7 +11,7 @@ from skecg import HybridHMMDelineator
 from skecg.datasets import add_noise, load_ludb, load_qtdb, make_ecg
 from skecg.delineation.hybrid import agreement, decode, network, optimise
 from skecg.delineation.hybrid.features import haar_features
-from skecg.delineation.training import STATES
+from skecg.engine.examples import STATES
 from skecg.metrics import delineation_report, delineation_score
 
 RECORDING, TRUTH = make_ecg(12, random_state=0)

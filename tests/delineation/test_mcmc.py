@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import skecg
 from skecg import FiducialTable, MCMCBeatFitter, Recording
 from skecg.datasets import add_noise, load_qtdb, make_ecg
-from skecg.delineation import chunks
 from skecg.delineation.mcmc.model import mean_curve
+from skecg.engine import chunks
 from skecg.fiducials import POINTS
 from skecg.metrics import delineation_report
 

@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from skecg import Recording, SignalWarning
-from skecg.io import _text, atomic_path, find_recordings, open_recording, read_recording
+from skecg.io import atomic_path, find_recordings, open_recording, read_recording
+from skecg.io.readers.text import reader as _text
 
 SIGNAL = np.sin(np.arange(5000.0)).round(3)
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from skecg.datasets import load_qtdb, make_ecg
-from skecg.delineation.beats import distance_to_nearest
+from skecg.engine.beats import distance_to_nearest
 from skecg.preprocessing import detect_qrs, prepare_lead
 
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skecg.delineation.beats import SAME_BEAT
+from skecg.arrays import Signal
 from skecg.delineation.ekf25.model import BLENDED, blend_weights, boundary_terms
 from skecg.delineation.ekf25.tracking import Settings, track
-from skecg.delineation.training import Example
+from skecg.engine.beats import SAME_BEAT
+from skecg.engine.examples import Example
 from skecg.fiducials import BOUNDARIES
 from skecg.metrics.matching import pair_nearest
-from skecg.preprocessing.filters import Signal
 
 _GRID = np.linspace(0, 1, 51)
 _WIDTHS = 0.5, 6.0

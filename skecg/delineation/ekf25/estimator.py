@@ -8,17 +8,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from sklearn.utils._param_validation import Interval, Options, StrOptions
 
+from skecg.arrays import Signal
+from skecg.constraints import Interval, Options, StrOptions
 from skecg.delineation.base import BaseDelineator
 from skecg.delineation.ekf25 import calibration
 from skecg.delineation.ekf25.model import BLENDED
 from skecg.delineation.ekf25.tracking import WAVE_OF, Settings, read_points, track
-from skecg.delineation.storage import Parameters
-from skecg.delineation.training import Example
+from skecg.engine.examples import Example
+from skecg.engine.storage import Parameters
 from skecg.fiducials import Points
 from skecg.preprocessing import Lead
-from skecg.preprocessing.filters import Signal
 
 _NAMES = {25: ("p1", "p2", "q", "r", "s", "t1", "t2"), 17: ("p", "q", "r", "s", "t")}
 _COEFFICIENTS = [StrOptions({"auto"}), Real, "array-like"]

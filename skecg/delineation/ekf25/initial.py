@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skecg.arrays import Signal
 from skecg.delineation.ekf25.least_squares import fit_gaussians
 from skecg.delineation.ekf25.model import extent, gaussian_sum
 from skecg.delineation.ekf25.phase import OFFSETS
-from skecg.preprocessing.filters import Signal
 
 
 class Prior(NamedTuple):

@@ -12,11 +12,8 @@ import math
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from skecg.preprocessing.filters import Signal
-
-Indices = NDArray[np.int64]
+from skecg.arrays import Indices, Signal
 
 MEMORY = 0.3  # the share of a parameter's departure from the mean beat that the next beat keeps
 OMEGA_SD = 0.1  # of the angular velocity, relative to it

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numba import njit
 
-from skecg.preprocessing.filters import Signal
+from skecg.arrays import Signal
 
 _ITERATIONS = 40
 

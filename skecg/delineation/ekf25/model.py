@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from skecg.preprocessing.filters import Signal
+from skecg.arrays import Signal
 
 #: The direction in which each of the six boundaries lies from its wave.
 SIDES = np.array([-1.0, 1, -1, 1, -1, 1])

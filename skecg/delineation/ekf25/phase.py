@@ -10,12 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
+from skecg.arrays import Indices, Signal
 from skecg.preprocessing import Lead
-from skecg.preprocessing.filters import Signal
-
-Indices = NDArray[np.int64]
 
 #: The offsets of a mean beat, which hold the longest PR and QT that can be found.
 OFFSETS: Signal = np.arange(-112.0, 191.0)

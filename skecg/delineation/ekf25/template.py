@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skecg.arrays import Signal
 from skecg.delineation.ekf25.initial import fit_mean_beat
 from skecg.delineation.ekf25.model import extent, gaussian_sum, split_waves
 from skecg.delineation.ekf25.phase import OFFSETS, Group, mean_beat
-from skecg.preprocessing.filters import Signal
 
 FEW = 4  # beats whose scatter about their own mean says little about the noise
 _SMALLEST = 0.008  # a lower wave is none, however clean the signal

@@ -7,20 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skecg.arrays import Indices, Signal
 from skecg.delineation.ekf25 import model
 from skecg.delineation.ekf25.kernels import run_filter
-from skecg.delineation.ekf25.phase import (
-    OFFSETS,
-    Group,
-    Indices,
-    group_beats,
-    remove_baseline,
-    wrap_beats,
-)
+from skecg.delineation.ekf25.phase import OFFSETS, Group, group_beats, remove_baseline, wrap_beats
 from skecg.delineation.ekf25.template import FEW, Template, make_template
 from skecg.fiducials import BOUNDARIES, Points
 from skecg.preprocessing import Lead, detect_qrs
-from skecg.preprocessing.filters import Signal
 from skecg.preprocessing.qrs import dominant_deflection
 
 #: For each number of states, the wave state that each Gaussian drives.

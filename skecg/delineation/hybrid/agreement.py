@@ -10,9 +10,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from skecg.delineation.hybrid.features import Floats
-from skecg.delineation.training import P_FALL, P_RISE, PQ
-from skecg.preprocessing.filters import Signal, ranked
+from skecg.arrays import Floats32, Signal
+from skecg.engine.examples import P_FALL, P_RISE, PQ
+from skecg.preprocessing.filters import ranked
 
 _NEIGHBOURS = 6  # beats to each side
 _WINDOW = (62, 6)  # samples before the QRS onset whose shape is compared
@@ -81,7 +81,11 @@ def neighbours_log_odds(x: Signal, onsets: NDArray[np.int64]) -> Signal:
 
 @njit(cache=True, nogil=True)
 def settle_p_waves(
-    logits: Floats, probabilities: Floats, onsets: NDArray[np.int64], context: Signal, least: float
+    logits: Floats32,
+    probabilities: Floats32,
+    onsets: NDArray[np.int64],
+    context: Signal,
+    least: float,
 ) -> Signal:
     """Return each beat's probability of a P wave, and make the logits agree with the verdict.
 

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from skecg.delineation.hybrid.features import FRAME, Floats, haar_features
-from skecg.delineation.training import (
+from skecg.arrays import Floats32, Signal
+from skecg.delineation.hybrid.features import FRAME, haar_features
+from skecg.engine.examples import (
     P_FALL,
     P_RISE,
     PQ,
@@ -24,7 +25,7 @@ from skecg.delineation.training import (
 )
 from skecg.preprocessing import WORKING_FS
 from skecg.preprocessing.faults import runs
-from skecg.preprocessing.filters import Signal, high_pass
+from skecg.preprocessing.filters import high_pass
 
 Labels = NDArray[np.uint16]
 
@@ -79,7 +80,7 @@ class CropSampler:
         self.rng = rng
         self._noises = _noise_bank(rng)
 
-    def batch(self, size: int) -> tuple[Floats, Labels]:
+    def batch(self, size: int) -> tuple[Floats32, Labels]:
         """Return the crops' features, and the states allowed at each sample."""
         crops = [self.crop() for _ in range(size)]
         features = np.array([haar_features(x, 0, CROP_FRAMES) for x, _ in crops])
@@ -108,7 +109,7 @@ class CropSampler:
             x[off], allowed[off] = self._noise()[off], 1 << TP
         return x, allowed
 
-    def _reshape_waves(self, leads: Floats, allowed: Labels, no_p: bool) -> Signal:
+    def _reshape_waves(self, leads: Floats32, allowed: Labels, no_p: bool) -> Signal:
         """Mix the leads, scale or remove P, scale T and block beats. Labels change in place."""
         rng = self.rng
         mix = rng.normal(0, 0.5, len(leads)) * (rng.random() < 0.5)

@@ -8,7 +8,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from skecg.delineation.beats import (
+from skecg.arrays import Floats32
+from skecg.engine.beats import (
     P_OFF,
     P_ON,
     P_PEAK,
@@ -19,8 +20,7 @@ from skecg.delineation.beats import (
     T_ON,
     T_PEAK,
 )
-from skecg.delineation.hybrid.features import Floats
-from skecg.delineation.training import (
+from skecg.engine.examples import (
     P_FALL,
     P_RISE,
     PQ,
@@ -54,7 +54,12 @@ def transition_costs(blocked_penalty: float) -> NDArray[np.float64]:
 
 @njit(cache=True, nogil=True, forceinline=True)
 def _enter(
-    state: int, sources: Any, score: Any, costs: NDArray[np.float64], logits: Floats, came_from: Any
+    state: int,
+    sources: Any,
+    score: Any,
+    costs: NDArray[np.float64],
+    logits: Floats32,
+    came_from: Any,
 ) -> float:
     """Return a state's score one frame on, and note where its best path came from."""
     best, source = score[state], state
@@ -67,7 +72,7 @@ def _enter(
 
 
 @njit(cache=True, nogil=True)
-def viterbi(logits: Floats, costs: NDArray[np.float64]) -> NDArray[np.int8]:
+def viterbi(logits: Floats32, costs: NDArray[np.float64]) -> NDArray[np.int8]:
     """Return the best path. Logits serve as log posteriors: a frame's constant changes nothing."""
     came_from = np.zeros((len(logits), N_STATES), dtype=np.int8)
     z = logits[0].astype(np.float64)
@@ -96,7 +101,7 @@ def viterbi(logits: Floats, costs: NDArray[np.float64]) -> NDArray[np.int8]:
     return path
 
 
-def posteriors(logits: Floats) -> Floats:
+def posteriors(logits: Floats32) -> Floats32:
     """Return the softmax of each frame."""
     p = logits.T.copy()  # numpy is quick along the long axis
     p -= p.max(axis=0)
@@ -107,7 +112,7 @@ def posteriors(logits: Floats) -> Floats:
 
 @njit(cache=True, nogil=True)
 def read_beats(
-    path: NDArray[np.int8], logits: Floats, probabilities: Floats
+    path: NDArray[np.int8], logits: Floats32, probabilities: Floats32
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return the points in frames, of shape (11, n), and the waves' confidences, of shape (3, n).
 
@@ -142,7 +147,7 @@ def read_beats(
     return points[:, : row + 1].copy(), sums[:, : row + 1].copy()
 
 
-def impose_beats(logits: Floats, frames: NDArray[np.float64]) -> None:
+def impose_beats(logits: Floats32, frames: NDArray[np.float64]) -> None:
     """Make the path pass through a QRS at each of these frames, and nowhere far from them."""
     at = np.clip(np.rint(frames).astype(int), 0, len(logits) - 1)
     far = np.ones(len(logits), dtype=bool)

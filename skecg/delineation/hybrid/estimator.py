@@ -9,15 +9,16 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.utils._param_validation import Interval, StrOptions
 
-from skecg.delineation import beats
+from skecg.arrays import Floats32
+from skecg.constraints import Interval, StrOptions
 from skecg.delineation.base import BaseDelineator
 from skecg.delineation.hybrid import agreement, decode, network
-from skecg.delineation.hybrid.features import FRAME, Floats
+from skecg.delineation.hybrid.features import FRAME
 from skecg.delineation.hybrid.peaks import place_peaks
-from skecg.delineation.storage import Parameters
-from skecg.delineation.training import STATES, Example
+from skecg.engine import beats
+from skecg.engine.examples import STATES, Example
+from skecg.engine.storage import Parameters
 from skecg.fiducials import POINTS, Points
 from skecg.preprocessing import WORKING_FS, Lead
 
@@ -27,7 +28,7 @@ _CONFIDENCES = ("p_confidence", "qrs_confidence", "t_confidence")
 class _Frames(NamedTuple):
     """The classifier's output for one stretch."""
 
-    logits: Floats
+    logits: Floats32
     first: float  # the first frame's middle, in samples
     peak_lead: NDArray[np.intp] | None = None  # of several leads, the one to read peaks from
 
@@ -152,7 +153,7 @@ class HybridHMMDelineator(BaseDelineator):
             part before the wave's peak, whatever its sign. Rows sum to 1, or are NaN in a gap.
         """
 
-        def compute(leads: Sequence[Lead]) -> Floats:
+        def compute(leads: Sequence[Lead]) -> Floats32:
             frames, samples = self._classify(leads), np.arange(len(leads[0].signal))
             logits = [np.interp(samples, frames.middles(), state) for state in frames.logits.T]
             return decode.posteriors(np.array(logits).T)
@@ -187,7 +188,7 @@ class HybridHMMDelineator(BaseDelineator):
         return self._decode(self._classify([lead]), [lead])
 
     def _delineate_leads(self, leads: Sequence[Lead]) -> Points:
-        return beats.screen(self._decode(self._classify(leads), leads), leads)
+        return beats.keep_real(self._decode(self._classify(leads), leads), leads)
 
     def _classify(self, leads: Sequence[Lead]) -> _Frames:
         """Return one lead's logits, or the mean of several, each weighted as it can be trusted."""
@@ -203,7 +204,7 @@ class HybridHMMDelineator(BaseDelineator):
 
     def _trust(self, frames: _Frames, lead: Lead) -> NDArray[np.float64]:
         """Weigh a lead at each frame by the quality of its own beats nearby."""
-        found = beats.screen(self._decode(frames, [lead]), [lead])
+        found = beats.keep_real(self._decode(frames, [lead]), [lead])
         middles = frames.middles()
         weight = np.zeros(len(middles))
         if len(times := beats.anchors(found)):

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float32]
+from skecg.arrays import Floats32
 
 FRAME = 4  # samples at 250 Hz
 N_FEATURES = 12
@@ -18,7 +18,7 @@ _CENTRES = np.array([1, 2, 3, 4, 1, 3, 0, 2, 2, 2, 2, 0])
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def haar_features(x: NDArray[np.float64], lead_in: int, n_frames: int) -> Floats:
+def haar_features(x: NDArray[np.float64], lead_in: int, n_frames: int) -> Floats32:
     """Return the features of frames that start ``lead_in`` samples before the signal.
 
     A detail is the mean of one box minus that of the box before it. It is compressed, so that a

@@ -13,7 +13,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from skecg.delineation.hybrid.features import FRAME, Floats
+from skecg.arrays import Floats32
+from skecg.delineation.hybrid.features import FRAME
 from skecg.delineation.hybrid.simd import LANES, add, load, maximum, multiply_add, splat, store
 
 PAD = 64  # at least the channels of the taps to one side
@@ -23,7 +24,15 @@ NO_FLOOR, _ZERO = np.float32(-1e30), np.float32(0)
 
 @njit(cache=True, nogil=True, forceinline=True)
 def _accumulate(
-    tile: Any, a: Floats, i: int, down: int, along: int, b: Floats, j: int, width: int, count: int
+    tile: Any,
+    a: Floats32,
+    i: int,
+    down: int,
+    along: int,
+    b: Floats32,
+    j: int,
+    width: int,
+    count: int,
 ) -> Any:
     """Add ``a[i + r * down + k * along] * b[j + k * width :][:16]`` over k to each row r."""
     s0, s1, s2, s3, s4, s5 = tile
@@ -40,7 +49,13 @@ def _accumulate(
 
 @njit(cache=True, nogil=True)
 def _convolve_row(
-    x: Floats, inputs: int, w: Floats, bias: Floats, skip: Floats, floor: np.float32, y: Floats
+    x: Floats32,
+    inputs: int,
+    w: Floats32,
+    bias: Floats32,
+    skip: Floats32,
+    floor: np.float32,
+    y: Floats32,
 ) -> None:
     """Fill ``y`` for one sequence, with the weights flattened."""
     outputs, length = len(bias), (len(x) - 2 * PAD) // inputs
@@ -62,8 +77,8 @@ def _convolve_row(
 
 @njit(cache=True, nogil=True)
 def convolve(
-    x: Floats, inputs: int, weights: Floats, bias: Floats, skip: Floats, floor: np.float32
-) -> Floats:
+    x: Floats32, inputs: int, weights: Floats32, bias: Floats32, skip: Floats32, floor: np.float32
+) -> Floats32:
     """Return ``max(conv(x) + bias + skip, floor)``. An empty ``skip`` adds nothing.
 
     ``x`` is read in rows of ``inputs`` numbers, of which there must be six or more. The weights
@@ -78,7 +93,9 @@ def convolve(
 
 
 @njit(cache=True, nogil=True)
-def run_layers(features: Floats, plan: NDArray[np.int64], packed: Floats, n_out: int) -> Floats:
+def run_layers(
+    features: Floats32, plan: NDArray[np.int64], packed: Floats32, n_out: int
+) -> Floats32:
     """Run the whole network on one sequence, and return its first ``n_out`` outputs a frame.
 
     ``plan`` has a row a layer: taps, inputs, outputs, and the activation that it adds or -1.
@@ -120,7 +137,9 @@ def run_layers(features: Floats, plan: NDArray[np.int64], packed: Floats, n_out:
 
 
 @njit(cache=True, nogil=True)
-def weight_gradients(x: Floats, inputs: int, size: int, dy: Floats) -> tuple[Floats, Floats]:
+def weight_gradients(
+    x: Floats32, inputs: int, size: int, dy: Floats32
+) -> tuple[Floats32, Floats32]:
     """Return the gradients of a convolution's weights, which have ``size`` rows, and bias."""
     length = (x.shape[1] - 2 * PAD) // inputs
     outputs = (dy.shape[1] - 2 * PAD) // length
@@ -145,8 +164,8 @@ def weight_gradients(x: Floats, inputs: int, size: int, dy: Floats) -> tuple[Flo
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def partial_label_loss(
-    logits: Floats, allowed: NDArray[np.uint16], n_states: int
-) -> tuple[float, Floats]:
+    logits: Floats32, allowed: NDArray[np.uint16], n_states: int
+) -> tuple[float, Floats32]:
     """Return the mean of ``-log P(an allowed state)`` over the samples, and its gradient.
 
     ``logits`` has a row a frame, with the states first. They are interpolated to each sample,

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skecg.arrays import Floats32
 from skecg.delineation.hybrid import kernels
-from skecg.delineation.hybrid.features import FRAME, N_FEATURES, Floats, haar_features
+from skecg.delineation.hybrid.features import FRAME, N_FEATURES, haar_features
 from skecg.delineation.hybrid.kernels import NO_FLOOR, PAD
 from skecg.delineation.hybrid.simd import LANES
-from skecg.delineation.storage import Parameters
-from skecg.delineation.training import STATES
+from skecg.engine.examples import STATES
+from skecg.engine.storage import Parameters
 
 #: Channels at frames of 16, 32, ... 512 ms. The coarse levels are cheap, and see the rhythm.
 CHANNELS = (32, 48, 48, 48, 48, 48)
@@ -64,14 +65,14 @@ def initial_parameters(rng: np.random.Generator) -> Parameters:
     return parameters
 
 
-def _padded(crops: Floats) -> Floats:
+def _padded(crops: Floats32) -> Floats32:
     """Lay out an array of shape (n_crops, n_frames, channels) as an activation."""
     rows = np.zeros((len(crops), crops[0].size + 2 * PAD), dtype=np.float32)
     rows[:, PAD:-PAD] = crops.reshape(len(crops), -1)
     return rows
 
 
-def forward(parameters: Parameters, features: Floats) -> tuple[Floats, list[Floats]]:
+def forward(parameters: Parameters, features: Floats32) -> tuple[Floats32, list[Floats32]]:
     """Return the last layer, of shape (n_crops, n_frames, 16), and every layer's input."""
     x, kept = _padded(features), []
     for (weights, bias), layer in zip(_NAMES, LAYERS, strict=True):
@@ -83,7 +84,7 @@ def forward(parameters: Parameters, features: Floats) -> tuple[Floats, list[Floa
 
 
 def loss_and_gradients(
-    parameters: Parameters, features: Floats, allowed: NDArray[np.uint16]
+    parameters: Parameters, features: Floats32, allowed: NDArray[np.uint16]
 ) -> tuple[float, Parameters]:
     """Backpropagate one batch of crops, given the states allowed at each of their samples."""
     logits, inputs = forward(parameters, features)
@@ -107,17 +108,17 @@ def loss_and_gradients(
     return loss, gradients
 
 
-def pack(parameters: Parameters) -> Floats:
+def pack(parameters: Parameters) -> Floats32:
     """Return all weights end to end, for :func:`infer`."""
     return np.concatenate([values.ravel() for values in weights_of(parameters).values()])
 
 
-def infer(packed: Floats, features: Floats) -> Floats:
+def infer(packed: Floats32, features: Floats32) -> Floats32:
     """Return the states' logits for one sequence: :func:`forward` in one kernel."""
     return kernels.run_layers(features, _PLAN, packed, len(STATES))
 
 
-def classify(packed: Floats, x: NDArray[np.float64], origin: int) -> tuple[Floats, float]:
+def classify(packed: Floats32, x: NDArray[np.float64], origin: int) -> tuple[Floats32, float]:
     """Return the logits of the frames that cover a signal, and where the first one's middle is.
 
     ``origin`` is the signal's position in its recording. The frames are laid from the recording's

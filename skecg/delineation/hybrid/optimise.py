@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from skecg.delineation.hybrid import network
 from skecg.delineation.hybrid.augment import CropSampler
-from skecg.delineation.parallel import progress_bar
-from skecg.delineation.storage import Parameters
+from skecg.engine.parallel import progress_bar
+from skecg.engine.storage import Parameters
 
 BATCH = 12
 WEIGHT_DECAY = 0.05

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numba import njit
 
-from skecg.delineation.beats import P_PEAK, Q_PEAK, QRS_OFF, QRS_ON, R_PEAK, S_PEAK, T_PEAK, Matrix
-from skecg.preprocessing.filters import Signal
+from skecg.arrays import Signal
+from skecg.engine.beats import P_PEAK, Q_PEAK, QRS_OFF, QRS_ON, R_PEAK, S_PEAK, T_PEAK, Matrix
 
 _LEAST_DEFLECTION = 0.02  # of the dominant one; a smaller Q or S is a ripple
 _SMOOTHING = ((P_PEAK, 2), (T_PEAK, 4))  # half widths in samples

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from skecg.arrays import Floats
 from skecg.delineation.mcmc.kernels import kernel
-from skecg.delineation.mcmc.model import Floats
 
 MAX_R_HAT = 1.1
 MIN_EFFECTIVE_SIZE = 20.0

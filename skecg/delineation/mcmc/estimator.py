@@ -7,16 +7,16 @@ from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils._param_validation import Interval, StrOptions
 
+from skecg.constraints import Interval, StrOptions
 from skecg.delineation.base import BaseDelineator
-from skecg.delineation.beats import SAME_BEAT, distance_to_nearest
 from skecg.delineation.mcmc.fitting import LEVEL_COLUMNS, Sampler, summarise
 from skecg.delineation.mcmc.posterior import BeatPosterior
 from skecg.delineation.mcmc.priors import learn_priors, make_graph
 from skecg.delineation.mcmc.windows import find_beats
-from skecg.delineation.storage import Parameters
-from skecg.delineation.training import Example
+from skecg.engine.beats import SAME_BEAT, distance_to_nearest
+from skecg.engine.examples import Example
+from skecg.engine.storage import Parameters
 from skecg.fiducials import POINTS, FiducialTable, Points
 from skecg.preprocessing import WORKING_FS, Lead
 from skecg.recording import Recording

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skecg.arrays import Floats
 from skecg.delineation.mcmc import kernels, model
 from skecg.delineation.mcmc.diagnostics import has_converged
-from skecg.delineation.mcmc.model import Floats, Knots
+from skecg.delineation.mcmc.model import Knots
 from skecg.delineation.mcmc.priors import Graph
 from skecg.delineation.mcmc.start import Start, find_start, paper_times
 from skecg.delineation.mcmc.windows import Beats, cut_interval

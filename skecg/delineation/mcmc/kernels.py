@@ -12,12 +12,11 @@ from typing import Any
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from skecg.delineation.mcmc.model import DURATION, POSITION, RISE, Floats
+from skecg.arrays import Floats, Mask
+from skecg.delineation.mcmc.model import DURATION, POSITION, RISE
 
 Sums = tuple[float, float, float, float, float]
-Mask = NDArray[np.bool_]
 
 GAMMA_SHAPE = GAMMA_RATE = 0.01
 _HUBER = 1.5

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from skecg.arrays import Floats
 
 #: What a knot's three priors are on: its time, and the duration and rise of the next segment.
 POSITION, DURATION, RISE = range(3)

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from skecg.arrays import Floats
 from skecg.delineation.mcmc.diagnostics import diagnose
 from skecg.delineation.mcmc.fitting import Chain, level_draws, locate_points
-from skecg.delineation.mcmc.model import Floats, mean_curve
+from skecg.delineation.mcmc.model import mean_curve
 from skecg.fiducials import POINTS, WAVES
 from skecg.plot import COLORS, get_axes
 from skecg.preprocessing import Lead

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skecg.delineation.mcmc.model import Floats
+from skecg.arrays import Floats
 from skecg.delineation.mcmc.windows import Beats, find_beats
-from skecg.delineation.storage import Parameters
-from skecg.delineation.training import Example
+from skecg.engine.examples import Example
+from skecg.engine.storage import Parameters
 from skecg.preprocessing.qrs import dominant_deflection
 
 Prior = tuple[float, float, float]

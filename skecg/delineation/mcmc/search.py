@@ -7,8 +7,8 @@ sum over its segments, and the best of all paths can be found exactly.
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from skecg.arrays import Floats, Indices
 from skecg.delineation.mcmc.kernels import (
     half_cosine,
     kernel,
@@ -17,9 +17,6 @@ from skecg.delineation.mcmc.kernels import (
     segment_error,
     segment_sums,
 )
-from skecg.delineation.mcmc.model import Floats
-
-Indices = NDArray[np.int64]
 
 #: Columns of the table of links.
 FIRST, LAST, STRAIGHT, LONGEST = range(4)

@@ -6,19 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skecg.arrays import Floats, Indices
 from skecg.delineation.mcmc import search
 from skecg.delineation.mcmc.kernels import inflation
-from skecg.delineation.mcmc.model import (
-    DURATION,
-    PAPER_CYCLE,
-    POSITION,
-    RISE,
-    Floats,
-    Knots,
-    mean_curve,
-)
+from skecg.delineation.mcmc.model import DURATION, PAPER_CYCLE, POSITION, RISE, Knots, mean_curve
 from skecg.delineation.mcmc.priors import LINKS, ROLES, Graph, plain, stretch
-from skecg.delineation.mcmc.search import Indices
 from skecg.delineation.mcmc.windows import Interval
 
 # Times are in samples at 250 Hz, and levels in units of the QRS.

@@ -8,11 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from skecg.delineation.mcmc.model import Floats
+from skecg.arrays import Floats, Indices
 from skecg.preprocessing import Lead
 from skecg.preprocessing.qrs import detect_qrs, dominant_deflection
-
-Indices = NDArray[np.int64]
 
 # In samples at 250 Hz.
 _SHORTEST, _LONGEST, _LONE = 50, 550, 220

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numba import njit
 
-from skecg.delineation.mpf.model import Floats
+from skecg.arrays import Floats
 from skecg.delineation.mpf.windows import padded
 
 RULES = ("amplitude", "curvature", "slope")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from skecg.delineation.mpf.model import Floats
+from skecg.arrays import Floats
 
 REACH = 50  # samples on each side of the R peak
 _CORE, _MAX_LAG = 20, 3

@@ -11,17 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.utils import Bunch
-from sklearn.utils._param_validation import Interval, StrOptions
 
-from skecg.delineation import inputs
+from skecg.arrays import Floats
+from skecg.constraints import Interval, StrOptions
 from skecg.delineation.base import BaseDelineator
 from skecg.delineation.mpf import learning, tracker
 from skecg.delineation.mpf.boundaries import RULES
-from skecg.delineation.mpf.model import MAX_TERMS, Floats
+from skecg.delineation.mpf.model import MAX_TERMS
 from skecg.delineation.mpf.settings import KINDS, Options, make_settings
 from skecg.delineation.mpf.stream import MPFStream
-from skecg.delineation.storage import Parameters
-from skecg.delineation.training import Example
+from skecg.engine import inputs
+from skecg.engine.examples import Example
+from skecg.engine.storage import Parameters
 from skecg.fiducials import Points
 from skecg.preprocessing import WORKING_FS, Lead, detect_qrs
 from skecg.recording import Recording

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numba import njit
 
-from skecg.delineation.mpf.model import Floats, Ints
+from skecg.arrays import Floats, Indices
 
 _NEGLIGIBLE = 20.0  # a likelihood this many nats under a particle's best counts as 0
 
@@ -71,7 +71,7 @@ def likelihoods(
     overlap: Floats,
     noise: float,
     wander: float,
-) -> tuple[Floats, Floats, Ints]:
+) -> tuple[Floats, Floats, Indices]:
     """Return each waveform's likelihood at each location, over that of no wave.
 
     ``α ~ N(means[i], variances[i] I)`` and ``γ ~ N(0, wander I)`` are integrated out. The ratio
@@ -130,8 +130,8 @@ def likelihoods(
 def correct(
     means: Floats,
     variances: Floats,
-    rows: Ints,
-    locations: Ints,
+    rows: Indices,
+    locations: Indices,
     coupling: Floats,
     c: Floats,
     sums: Floats,

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from numba import njit
 
+from skecg.arrays import Floats, Indices
 from skecg.delineation.mpf.kalman import correct, likelihoods, project
-from skecg.delineation.mpf.model import Floats, Ints
 
 NO_WAVE = -(10**6)  # a location far from any window
 _SAME_PLACE = 2  # samples
@@ -16,7 +16,7 @@ _SAME_PLACE = 2  # samples
 
 @njit(cache=True, nogil=True)
 def advance(
-    particles: tuple[Floats, Floats, Ints, Floats],
+    particles: tuple[Floats, Floats, Indices, Floats],
     geometry: tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats],
     y: Floats,
     prior: Floats,
@@ -73,14 +73,14 @@ def _draw(masses: Floats, target: float) -> int:
 def propose(
     scaled: Floats,
     log_scale: Floats,
-    support: Ints,
+    support: Indices,
     prior: Floats,
     first: int,
-    previous: Ints,
+    previous: Indices,
     step_prior: Floats,
     choices: Floats,
     uniforms: Floats,
-) -> tuple[Ints, Ints, Floats, Floats]:
+) -> tuple[Indices, Indices, Floats, Floats]:
     """Draw each particle's location from the optimal proposal, equation (12).
 
     The rows of ``scaled`` are the particles' waveforms and then the fresh ones; it is overwritten.
@@ -151,7 +151,7 @@ def reweigh(log_weights: Floats, log_factors: Floats) -> tuple[Floats, float, fl
 
 @njit(cache=True, nogil=True)
 def estimate(
-    weights: Floats, drawn: Ints, first: int, count: int, means: Floats, locations: Ints
+    weights: Floats, drawn: Indices, first: int, count: int, means: Floats, locations: Indices
 ) -> tuple[int, Floats]:
     """Store the locations. Return their MAP, and the mean waveform there: equation (14)."""
     votes, best = np.zeros(count), 0
@@ -171,7 +171,7 @@ def estimate(
 
 
 @njit(cache=True, nogil=True)
-def systematic_resample(weights: Floats, uniform: float) -> Ints:
+def systematic_resample(weights: Floats, uniform: float) -> Indices:
     """Return the ancestors under a comb of equally spaced teeth."""
     n = len(weights)
     ancestors, k, reached = np.empty(n, np.int64), 0, weights[0]
@@ -184,7 +184,7 @@ def systematic_resample(weights: Floats, uniform: float) -> Ints:
 
 
 @njit(cache=True, nogil=True)
-def centre(means: Floats, locations: Ints, moved: Floats, location: int, shift: int) -> None:
+def centre(means: Floats, locations: Indices, moved: Floats, location: int, shift: int) -> None:
     """Give the particles near a location their moved waveforms, and move them the other way."""
     for i in range(len(locations)):
         if abs(locations[i] - location) <= _SAME_PLACE:

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skecg.delineation.beats import SAME_BEAT
+from skecg.arrays import Floats
 from skecg.delineation.mpf import boundaries, complexes, model, windows
-from skecg.delineation.mpf.model import Floats
 from skecg.delineation.mpf.settings import KINDS, Options, make_settings
 from skecg.delineation.mpf.tracker import WARM_UP, track
 from skecg.delineation.mpf.waves import LEAST_NOISE, read_bound
-from skecg.delineation.storage import Parameters
-from skecg.delineation.training import Example
+from skecg.engine.beats import SAME_BEAT
+from skecg.engine.examples import Example
+from skecg.engine.storage import Parameters
 from skecg.fiducials import POINTS, Points, pair_nearest
 from skecg.preprocessing import WORKING_FS, Lead, detect_qrs
 

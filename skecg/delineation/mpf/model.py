@@ -12,10 +12,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from skecg.arrays import Floats
 
 MAX_TERMS = 4  # of the baseline: a cubic
 

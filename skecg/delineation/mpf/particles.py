@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skecg.arrays import Floats
 from skecg.delineation.mpf import kernels, model
 from skecg.delineation.mpf.kernels import NO_WAVE
-from skecg.delineation.mpf.model import Floats
 
 _FIRST_CHOICES = np.array([[0.1, 0.0, 0.9]] * 2)
 

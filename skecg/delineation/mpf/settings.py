@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skecg.arrays import Floats
 from skecg.delineation.mpf import model
 from skecg.delineation.mpf.boundaries import RULES
-from skecg.delineation.mpf.model import Floats
 from skecg.delineation.mpf.particles import Dynamics
-from skecg.delineation.storage import Parameters
+from skecg.engine.storage import Parameters
 
 
 class Kind(NamedTuple):

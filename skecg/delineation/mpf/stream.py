@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skecg.delineation import beats, chunks
+from skecg.arrays import Floats
 from skecg.delineation.mpf.complexes import REACH
-from skecg.delineation.mpf.model import Floats
 from skecg.delineation.mpf.settings import Settings
 from skecg.delineation.mpf.tracker import CONFIDENCES, LONGEST_RR, WARM_UP, Beat, Tracker, to_points
+from skecg.engine import beats, chunks
 from skecg.fiducials import POINTS, FiducialTable, Points
 from skecg.preprocessing import WORKING_FS, Lead, detect_qrs, faults, filters, prepare_lead
 from skecg.preprocessing.quality import NOISE_QUALITY
@@ -148,7 +148,7 @@ class MPFStream:
         lead = self._clean_window()
         if lead is None:
             return []
-        found = beats.screen({"r_peak": detect_qrs(lead).astype(float)}, [lead])
+        found = beats.keep_real({"r_peak": detect_qrs(lead).astype(float)}, [lead])
         r_peaks, quality = found["r_peak"].astype(int), found["quality"]
         ready = r_peaks >= self._last_r + REACH
         if not final:

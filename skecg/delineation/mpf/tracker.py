@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skecg.arrays import Floats
 from skecg.delineation.mpf import model, windows
 from skecg.delineation.mpf.complexes import Complex, Templates
-from skecg.delineation.mpf.model import Floats
 from skecg.delineation.mpf.settings import P, Settings
 from skecg.delineation.mpf.waves import Wave, WaveTracker
 from skecg.fiducials import POINTS, Points

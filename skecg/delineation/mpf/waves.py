@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skecg.arrays import Floats
 from skecg.delineation.mpf import boundaries, model, windows
 from skecg.delineation.mpf.kernels import NO_WAVE
-from skecg.delineation.mpf.model import Floats
 from skecg.delineation.mpf.particles import WaveFilter
 from skecg.delineation.mpf.settings import Kind, Settings, WaveSettings, choices
 from skecg.preprocessing import WORKING_FS

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numba import njit
 
-from skecg.delineation.mpf.model import Floats
+from skecg.arrays import Floats
 
 
 def remove_median(x: Floats) -> tuple[Floats, float]:

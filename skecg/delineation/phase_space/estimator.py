@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils._param_validation import Interval, StrOptions
 
-from skecg.delineation import beats
+from skecg.constraints import Interval, StrOptions
 from skecg.delineation.base import BaseDelineator
-from skecg.delineation.inputs import check_span
 from skecg.delineation.phase_space import plotting
 from skecg.delineation.phase_space.model import Portrait, Windows
 from skecg.delineation.phase_space.windows import MS, learn_threshold, learn_windows
-from skecg.delineation.storage import Parameters
-from skecg.delineation.training import Example
+from skecg.engine import beats
+from skecg.engine.examples import Example
+from skecg.engine.inputs import check_span
+from skecg.engine.storage import Parameters
 from skecg.fiducials import PEAKS, Points
 from skecg.preprocessing import WORKING_FS, Lead
 

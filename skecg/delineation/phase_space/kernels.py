@@ -8,9 +8,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from skecg.preprocessing.filters import Signal, ranked
-
-Indices = NDArray[np.int64]
+from skecg.arrays import Indices, Signal
+from skecg.preprocessing.filters import ranked
 
 # In samples at 250 Hz.
 _TURN = 6

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skecg.arrays import Indices, Signal
 from skecg.delineation.phase_space import kernels
-from skecg.delineation.phase_space.kernels import Indices
 from skecg.fiducials import Points
 from skecg.preprocessing import WORKING_FS, Lead
-from skecg.preprocessing.filters import Signal, moving_mean
+from skecg.preprocessing.filters import moving_mean
 from skecg.preprocessing.qrs import dominant_deflection
 from skecg.preprocessing.recurrence import recurring_waves
 from skecg.preprocessing.threshold import candidates, local_rr, qt_stretch, select_beats

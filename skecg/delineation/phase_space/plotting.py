@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import NDArray
 
+from skecg.arrays import Signal
 from skecg.plot import COLORS, get_axes
-from skecg.preprocessing.filters import Signal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skecg.delineation.beats import SAME_BEAT, distance_to_nearest
+from skecg.arrays import Signal
 from skecg.delineation.phase_space.model import Portrait
-from skecg.delineation.training import Example
+from skecg.engine.beats import SAME_BEAT, distance_to_nearest
+from skecg.engine.examples import Example
 from skecg.metrics.matching import pair_nearest
 from skecg.preprocessing import WORKING_FS
-from skecg.preprocessing.filters import Signal
 from skecg.preprocessing.threshold import local_rr, qt_stretch, select_beats
 
 MS = 1000 / WORKING_FS

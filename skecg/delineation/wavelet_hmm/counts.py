@@ -4,24 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from skecg.delineation import training
-from skecg.delineation.beats import SAME_BEAT, distance_to_nearest
-from skecg.delineation.storage import Parameters
-from skecg.delineation.training import Example
+from skecg.arrays import Indices
 from skecg.delineation.wavelet_hmm import kernels
-from skecg.delineation.wavelet_hmm.kernels import (
-    ISO1,
-    ISO3,
-    ISO4,
-    N_STATES,
-    P1,
-    Q1,
-    T1,
-    T2,
-    Indices,
-)
+from skecg.delineation.wavelet_hmm.kernels import ISO1, ISO3, ISO4, N_STATES, P1, Q1, T1, T2
 from skecg.delineation.wavelet_hmm.model import MAX_LEVEL, N_BINS
 from skecg.delineation.wavelet_hmm.observations import Beats, detect_beats
+from skecg.engine import examples as training
+from skecg.engine.beats import SAME_BEAT, distance_to_nearest
+from skecg.engine.examples import Example
+from skecg.engine.storage import Parameters
 from skecg.preprocessing.faults import runs
 from skecg.preprocessing.wavelets import wavelet_details
 

@@ -8,16 +8,17 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from sklearn.utils._param_validation import Interval, StrOptions
 
-from skecg.delineation import beats, inputs
+from skecg.arrays import Floats, Indices
+from skecg.constraints import Interval, StrOptions
 from skecg.delineation.base import BaseDelineator
-from skecg.delineation.inputs import check_span
-from skecg.delineation.storage import Parameters
-from skecg.delineation.training import Example
 from skecg.delineation.wavelet_hmm import counts, kernels, model, plotting
-from skecg.delineation.wavelet_hmm.kernels import N_STATES, P1, Q1, T1, Floats, Indices
+from skecg.delineation.wavelet_hmm.kernels import N_STATES, P1, Q1, T1
 from skecg.delineation.wavelet_hmm.observations import QRS_LEVEL, Beats, detect_beats
+from skecg.engine import beats, inputs
+from skecg.engine.examples import Example
+from skecg.engine.inputs import check_span
+from skecg.engine.storage import Parameters
 from skecg.fiducials import FiducialTable, Points
 from skecg.preprocessing import WORKING_FS, Lead
 from skecg.preprocessing.filters import moving_mean
@@ -180,7 +181,7 @@ class WaveletHMMSegmenter(BaseDelineator):
         new = self._learn(self._examples(sources, tables))
         for name in counts.SHAPES:
             new[name] = weight * new[name] + (0 if old is None else old[name])
-        return self._adopt(new)
+        return self._set_parameters(new)
 
     def segment_levels(self, x: Any) -> dict[int, FiducialTable]:
         """Return each level's own segmentation, before implausible waves are rejected.

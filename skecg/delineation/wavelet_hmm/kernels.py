@@ -6,12 +6,8 @@ import math
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from skecg.preprocessing.filters import Signal
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from skecg.arrays import Floats, Indices, Signal
 
 #: The paper's states. The first of a wave's two is its rising part, and the second its falling.
 ISO1, P1, P2, ISO2, Q1, Q2, ISO3, T1, T2, ISO4 = range(10)

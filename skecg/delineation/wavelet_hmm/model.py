@@ -6,8 +6,9 @@ import numpy as np
 from hmmlearn.base import BaseHMM
 from numpy.typing import NDArray
 
+from skecg.arrays import Floats
 from skecg.delineation.wavelet_hmm import kernels
-from skecg.delineation.wavelet_hmm.kernels import ISO4, N_STATES, P2, Q2, T2, Floats
+from skecg.delineation.wavelet_hmm.kernels import ISO4, N_STATES, P2, Q2, T2
 
 MAX_LEVEL = 6
 N_BINS = 128

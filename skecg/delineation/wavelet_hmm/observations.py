@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from skecg.arrays import Floats, Indices
 from skecg.delineation.wavelet_hmm import kernels
-from skecg.delineation.wavelet_hmm.kernels import Floats, Indices
 from skecg.preprocessing import WORKING_FS, Lead
 from skecg.preprocessing.filters import moving_mean
 from skecg.preprocessing.qrs import dominant_deflection

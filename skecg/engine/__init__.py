@@ -1,0 +1,1 @@
+"""Run a function of clean leads over recordings. Nothing here knows a method."""

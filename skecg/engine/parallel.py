@@ -1,0 +1,103 @@
+"""Spread recordings and chunks over workers."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from itertools import chain
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
+
+from skecg.recording import Recording
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_LARGEST_BATCH = 128
+
+_lock = threading.Lock()
+_limit: dict[str, Any] = {"users": 0}
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (numba calls scipy's BLAS, which must be loaded to be found)
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS to one thread: our matrices are small, and sums then add up in one order.
+
+    The limit is the whole process's, so the last thread to leave lifts it.
+    """
+    with _lock:
+        if not _limit["users"]:
+            _limit["limiter"] = _blas().limit(limits=1)
+        _limit["users"] += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _limit["users"] -= 1
+            if not _limit["users"]:
+                _limit["limiter"].restore_original_limits()
+
+
+def progress_bar(items: Iterable[T], total: int | None, unit: str, show: bool) -> Iterable[T]:
+    """Wrap items in a progress bar that appears once the work has taken a second."""
+    if not show:
+        return items
+    from tqdm import tqdm
+
+    pace = 0.2 if sys.stderr.isatty() else 30  # a log keeps every update
+    return tqdm(items, total=total, unit=unit, delay=1, mininterval=pace, leave=False)
+
+
+def map_recordings(
+    work: Callable[[Any, int, bool], R], sources: Sequence[Any], n_jobs: int | None, verbose: int
+) -> Iterable[R]:
+    """Call ``work(source, n_jobs, progress)`` for each source. A lone one gets all the workers."""
+    workers = effective_n_jobs(n_jobs)
+    if len(sources) == 1:
+        return [work(sources[0], workers, verbose > 0)]
+    if workers == 1:
+        results: Iterable[R] = (work(source, 1, False) for source in sources)
+    else:
+        # Long signals spend their time in kernels that release the GIL, and threads need no copy
+        # of them. Strips and files spend much of it in Python.
+        long = all(isinstance(s, Recording) and s.duration >= 120 for s in sources)
+        pool = Parallel(n_jobs, prefer="threads" if long else "processes", return_as="generator")
+        batches = [[source] for source in sources] if long else _batches(sources, workers)
+        results = chain.from_iterable(pool(delayed(_each)(work, batch) for batch in batches))
+    return progress_bar(results, len(sources), "recording", verbose > 0)
+
+
+def _batches(sources: Sequence[T], workers: int) -> list[Sequence[T]]:
+    """Group sources, since a task costs more than a strip. The last groups are the smallest."""
+    batches, start = [], 0
+    while start < len(sources):
+        size = min(1 + (len(sources) - start) // (4 * workers), _LARGEST_BATCH)
+        batches.append(sources[start : start + size])
+        start += size
+    return batches
+
+
+def _each(work: Callable[[Any, int, bool], R], batch: Sequence[Any]) -> list[R]:
+    return [work(source, 1, False) for source in batch]
+
+
+def map_chunks(work: Callable[[T], R], plan: Sequence[T], n_jobs: int, progress: bool) -> list[R]:
+    """Call ``work`` for each chunk of one recording, on threads."""
+    if n_jobs == 1 or len(plan) == 1:
+        results: Iterable[R] = map(work, plan)
+    else:
+        pool = Parallel(n_jobs, backend="threading", return_as="generator")
+        results = pool(delayed(work)(chunk) for chunk in plan)
+    return list(progress_bar(results, len(plan), "chunk", progress and len(plan) > 1))

@@ -1,0 +1,8 @@
+"""From fiducial tables to numbers that describe a whole recording."""
+
+from skecg.features.average import AveragePWave, average_p_wave
+from skecg.features.intervals import IntervalFeatures
+from skecg.features.p_wave import PWaveFeatures
+from skecg.features.rhythm import RhythmFeatures
+
+__all__ = ["AveragePWave", "IntervalFeatures", "PWaveFeatures", "RhythmFeatures", "average_p_wave"]

@@ -1,0 +1,122 @@
+"""Premature beats and heart-rate variability."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+
+from skecg.arrays import Mask
+from skecg.features.base import Measured, TableFeatures
+from skecg.features.beats import PREMATURITY, conducted_rr, has_usual_qrs, is_clean, is_premature
+from skecg.fiducials import FiducialTable
+
+
+class RhythmFeatures(TableFeatures):
+    """Describe each recording's rhythm. Peaks are enough, so any delineator serves.
+
+    Parameters
+    ----------
+    features : sequence of str, optional
+        The columns to return; by default all of those in the Notes.
+    prematurity : float, default=0.15
+        A beat is premature if its RR is shorter by this fraction than both the local median and
+        the RR before it, or by twice this fraction than the local median.
+    min_beats : int, default=5
+        With fewer clean RR intervals a recording's row is NaN.
+
+    Attributes
+    ----------
+    features_ : list of str
+        The output's columns.
+
+    Notes
+    -----
+    Only beats whose ``quality`` is at least 0.5 count, and no interval spans a gap.
+
+    ``heart_rate``
+        Beats a minute.
+    ``pac_per_hour``, ``log_pac_per_hour``
+        Premature atrial complexes: early beats with the usual QRS shape that follow another such
+        QRS. The second is ``log10(1 + pac_per_hour)``, which suits a linear model.
+    ``sdnn``, ``rmssd``
+        SD of the intervals between normal beats, and RMS of their successive differences, in ms.
+    ``rr_irregularity``
+        Mean absolute difference of successive intervals, of any beats, over the mean interval.
+    ``no_p_share``
+        Share of the beats that have no P wave.
+
+    Examples
+    --------
+    >>> from skecg.datasets import make_ecg
+    >>> tables = [make_ecg(60, rhythm=r, random_state=0)[1] for r in ("sinus", "af")]
+    >>> RhythmFeatures(["no_p_share"]).fit_transform(tables)
+    array([[0.],
+           [1.]])
+    """
+
+    _FEATURES = (
+        "heart_rate",
+        "pac_per_hour",
+        "log_pac_per_hour",
+        "sdnn",
+        "rmssd",
+        "rr_irregularity",
+        "no_p_share",
+    )
+
+    def __init__(
+        self,
+        features: Sequence[str] | None = None,
+        *,
+        prematurity: float = PREMATURITY,
+        min_beats: int = 5,
+    ) -> None:
+        self.features = features
+        self.prematurity = prematurity
+        self.min_beats = min_beats
+
+    def _check_parameters(self) -> list[str]:
+        if not isinstance(self.prematurity, Real) or not 0 < self.prematurity < 1:
+            raise ValueError(f"prematurity must lie between 0 and 1; got {self.prematurity!r}.")
+        return super()._check_parameters()
+
+    def _measure(self, table: FiducialTable) -> Measured:
+        too_few: Measured = {}, [f"fewer than {self.min_beats} clean RR intervals"]
+        points = table.to_points()
+        beats = np.isfinite(points["r_peak"])
+        if beats.sum() <= self.min_beats:
+            return too_few
+        clean = is_clean(table)[beats]
+        rr = table.intervals()["rr"].to_numpy()
+        conducted, rr = conducted_rr(rr, points, table.fs), rr[beats]
+        rr = np.where(_with_previous(clean) & (rr > 0), rr, np.nan)
+        counted = np.isfinite(rr)
+        if counted.sum() < self.min_beats:
+            return too_few
+
+        early = is_premature(conducted, self.prematurity)
+        usual = has_usual_qrs(table, points, early)[beats]
+        early = early[beats]
+        # After a beat of another shape, which may be an artefact, a short RR proves nothing.
+        pacs = counted & early & _with_previous(usual)
+        pac_per_hour = pacs.sum() / (rr[counted].sum() / 3.6e6)
+        nn = np.where(_with_previous(usual & ~early) & counted, conducted[beats], np.nan)
+        normal, steps, changes = (v[np.isfinite(v)] for v in (nn, np.diff(nn), np.diff(rr)))
+        mean_rr = rr[counted].mean()
+        values = {
+            "heart_rate": 60_000 / mean_rr,
+            "pac_per_hour": pac_per_hour,
+            "log_pac_per_hour": np.log10(1 + pac_per_hour),
+            "sdnn": normal.std(ddof=1) if len(normal) > 1 else np.nan,
+            "rmssd": np.sqrt(np.mean(steps**2)) if len(steps) else np.nan,
+            "rr_irregularity": np.abs(changes).mean() / mean_rr if len(changes) else np.nan,
+            "no_p_share": np.isnan(points["p_peak"][beats][clean]).mean(),
+        }
+        return values, []
+
+
+def _with_previous(flags: Mask) -> Mask:
+    """Flag the beats that are flagged themselves and follow a flagged beat."""
+    return flags & np.concatenate([[False], flags[:-1]])

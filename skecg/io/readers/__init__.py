@@ -1,0 +1,1 @@
+"""The file formats of recordings, one module or package each."""

@@ -1,0 +1,37 @@
+"""Read NumPy arrays piece by piece."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skecg.io.readers.source import Channels, Source, as_leads, check_shape, pick_channels
+
+
+def open_npy(path: Path, channels: Channels = None) -> Source:
+    """Open an array whose longer axis is time."""
+    n_leads, n_times = _map(path).shape
+    if channels is None:
+        check_shape(n_leads, n_times)
+    picked = pick_channels([""] * n_leads, channels, keep_unknown=True)
+
+    def read(start: int, stop: int, leads: Sequence[int]) -> NDArray[np.float64]:
+        # Mapped anew each time, so that the pages of earlier pieces are let go.
+        piece = _map(path)[[picked[lead] for lead in leads], start:stop]
+        return np.ascontiguousarray(piece, dtype=np.float64)
+
+    return Source(len(picked), n_times, None, None, read)
+
+
+def _map(path: Path) -> NDArray[Any]:
+    try:
+        array = np.lib.format.open_memmap(path, mode="r")
+    except (ValueError, OverflowError) as error:
+        if "objects" in str(error):
+            raise ValueError("it holds Python objects. Save a plain array of numbers.") from None
+        raise ValueError(f"it is truncated, or not a NumPy array file ({error}).") from None
+    return as_leads(np.asarray(array))

@@ -1,0 +1,51 @@
+"""The names of a beat's points and intervals, and the pairing of two lists of points."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+WAVES = {
+    "p": ("p_on", "p_peak", "p_off"),
+    "qrs": ("qrs_on", "q_peak", "r_peak", "s_peak", "qrs_off"),
+    "t": ("t_on", "t_peak", "t_off"),
+}
+POINTS = (*WAVES["p"], *WAVES["qrs"], *WAVES["t"])
+PEAKS = tuple(point for point in POINTS if point.endswith("peak"))
+BOUNDARIES = tuple(point for point in POINTS if point not in PEAKS)
+
+INTERVAL_LABELS = {
+    "rr": "RR",
+    "pr": "PR",
+    "p": "P",
+    "qrs": "QRS",
+    "qt": "QT",
+    "qtc_bazett": "QTc (Bazett)",
+    "qtc_fridericia": "QTc (Fridericia)",
+}
+
+#: Column name to one float a beat. Positions are in samples, and NaN is an absent point.
+Points = dict[str, NDArray[Any]]
+
+
+def pair_nearest(
+    reference: NDArray[np.float64], detected: NDArray[np.float64], reach: float
+) -> NDArray[np.intp]:
+    """Pair two lists one to one, nearest first.
+
+    Returns the index in ``detected`` for each reference, or -1. NaN pairs with nothing.
+    """
+    order = np.argsort(detected, kind="stable")[: np.isfinite(detected).sum()]
+    first = np.searchsorted(detected[order], reference - reach, side="left")
+    counts = np.searchsorted(detected[order], reference + reach, side="right") - first
+    i = np.repeat(np.arange(len(reference)), counts)
+    j = order[np.arange(len(i)) + np.repeat(first - np.cumsum(counts) + counts, counts)]
+    nearest = np.argsort(np.abs(detected[j] - reference[i]), kind="stable")
+    partner, used = [-1] * len(reference), set()
+    for a, b in zip(i[nearest].tolist(), j[nearest].tolist(), strict=True):
+        if partner[a] < 0 and b not in used:
+            partner[a] = b
+            used.add(b)
+    return np.array(partner, dtype=np.intp)
