@@ -93,6 +93,7 @@ class FiducialTable(pd.DataFrame):
         lead: int | None = None,
         marked: Iterable[Iterable[int]] | None = None,
         gaps: Iterable[Iterable[int]] = (),
+        gap_causes: Iterable[str] = (),
         positions: Iterable[str] = (),
     ) -> FiducialTable:
         """Build a table from columns of sample indices.
@@ -112,6 +113,8 @@ class FiducialTable(pd.DataFrame):
             See :attr:`marked`.
         gaps : sequence of (start, stop), optional
             See :attr:`gaps`.
+        gap_causes : sequence of str, optional
+            See :attr:`gap_causes`.
         positions : sequence of str, optional
             Further columns that hold sample indices.
 
@@ -137,6 +140,7 @@ class FiducialTable(pd.DataFrame):
             "lead": None if lead is None else int(lead),
             "marked": None if marked is None else _to_spans(marked),
             "gaps": _to_spans(gaps) or None,
+            "gap_causes": list(map(str, gap_causes)) or None,
         }
         table.attrs = {key: value for key, value in facts.items() if value is not None}
         return table
@@ -172,6 +176,11 @@ class FiducialTable(pd.DataFrame):
     def gaps(self) -> NDArray[np.int64]:
         """Stretches ``[start, stop)`` of unusable signal, of shape (n, 2)."""
         return np.array(self.attrs.get("gaps", ()), dtype=np.int64).reshape(-1, 2)
+
+    @property
+    def gap_causes(self) -> list[str]:
+        """Why each gap is one: "missing", "flat", "noise", "fibrillation", or else "unknown"."""
+        return list(self.attrs.get("gap_causes", ["unknown"] * len(self.gaps)))
 
     def to_points(self) -> Points:
         """Return the eleven points as float arrays, with NaN where absent."""

@@ -10,6 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skecg.leads import find_lead
+
+#: The units that a lead may have, and the millivolts in one of each.
+MILLIVOLTS = {"mV": 1.0, "uV": 1e-3, "V": 1e3}
 MAX_LEADS = 256
 MAX_FS = 100_000.0
 
@@ -41,6 +45,8 @@ class Recording:
         Shown in warnings, plots and exported tables.
     r_peaks : array-like of int, optional
         Sample indices of the beats. They replace QRS detection.
+    units : {"mV", "uV", "V"} or a sequence of them and None, optional
+        The unit of every lead, or of each. Amplitudes are measured only where it is known.
 
     Examples
     --------
@@ -53,6 +59,7 @@ class Recording:
     leads: tuple[str, ...] | None
     name: str | None
     r_peaks: NDArray[np.int64] | None
+    units: tuple[str | None, ...]
     n_leads: int
     n_times: int
     _signal: NDArray[Any]
@@ -64,6 +71,7 @@ class Recording:
         leads: Sequence[str] | str | None = None,
         name: str | None = None,
         r_peaks: ArrayLike | None = None,
+        units: Sequence[str | None] | str | None = None,
     ) -> None:
         if hasattr(signal, "columns") and hasattr(signal, "T"):
             if leads is None and all(isinstance(c, str) for c in signal.columns):
@@ -71,7 +79,7 @@ class Recording:
             signal = signal.T
         samples = _check_signal(signal)
         self.__dict__["_signal"] = samples
-        self._describe(np.atleast_2d(samples).shape, fs, leads, name, r_peaks)
+        self._describe(np.atleast_2d(samples).shape, fs, leads, name, r_peaks, units)
 
     def _describe(
         self,
@@ -80,6 +88,7 @@ class Recording:
         leads: Sequence[str] | str | None,
         name: str | None,
         r_peaks: ArrayLike | None = None,
+        units: Sequence[str | None] | str | None = None,
     ) -> None:
         """Set all but the samples, which a file-backed subclass reads on demand."""
         n_leads, n_times = shape
@@ -91,6 +100,7 @@ class Recording:
             leads=None if names is None else tuple(map(str, names)),
             name=None if name is None else str(name),
             r_peaks=None if r_peaks is None else _check_r_peaks(r_peaks, n_times),
+            units=_check_units(units, n_leads),
             n_leads=int(n_leads),
             n_times=int(n_times),
         )
@@ -136,14 +146,11 @@ class Recording:
         -------
         int
         """
-        names = [_plain_name(name) for name in self.leads or ()]
         if lead is None:
-            return names.index("ii") if "ii" in names else 0
+            return find_lead(self.leads or (), "II") or 0
         if isinstance(lead, str):
-            if self.leads and lead in self.leads:
-                return self.leads.index(lead)
-            if _plain_name(lead) in names:
-                return names.index(_plain_name(lead))
+            if (position := find_lead(self.leads or (), lead)) is not None:
+                return position
         elif isinstance(lead, Integral) and -self.n_leads <= int(lead) < self.n_leads:
             return int(lead) % self.n_leads
         choices = f"one of {', '.join(self.leads)}, or " if self.leads else ""
@@ -162,7 +169,7 @@ class Recording:
         for value in state.values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
-        self.__dict__.update(state)
+        self.__dict__.update({"units": (None,) * state["n_leads"]} | state)  # 0.1.0 had no units
 
     def __repr__(self) -> str:
         name = f"{self.name!r}, " if self.name else ""
@@ -170,12 +177,6 @@ class Recording:
         if self.leads and self.n_leads <= 3:
             leads = f"lead{'s' * (self.n_leads != 1)} {', '.join(self.leads)}"
         return f"Recording({name}{self.duration:.6g} s at {self.fs:g} Hz, {leads})"
-
-
-def _plain_name(lead: str) -> str:
-    """Reduce the spellings 'ECG II', 'Lead II' and 'ii' to one."""
-    words = lead.casefold().replace("_", " ").replace("-", " ").split()
-    return " ".join([w for w in words if w not in ("ecg", "ekg", "lead")] or words)
 
 
 def _check_signal(signal: Any) -> NDArray[Any]:
@@ -210,6 +211,16 @@ def _check_signal(signal: Any) -> NDArray[Any]:
         samples = samples.copy()
         samples.flags.writeable = False
     return samples
+
+
+def _check_units(units: Sequence[str | None] | str | None, n_leads: int) -> tuple[str | None, ...]:
+    each = (units,) * n_leads if isinstance(units, str | None) else tuple(units)
+    if len(each) != n_leads or not all(unit is None or unit in MILLIVOLTS for unit in each):
+        raise ValueError(
+            f"units is one of {', '.join(MILLIVOLTS)} or None, for all {n_leads} lead(s) or for "
+            f"each; got {units!r}."
+        )
+    return each
 
 
 def _check_r_peaks(r_peaks: ArrayLike, n_times: int) -> NDArray[np.int64]:

@@ -43,6 +43,10 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
     lead : int, str or "all", optional
         Index or name; by default lead II if one is so named, else the first. ``"all"`` gives one
         table of global fiducials from all usable leads.
+    lead_names : sequence of str, optional
+        The names of the leads of bare arrays.
+    species : {"human", "dog", "rabbit", "mouse"} or float, default="human"
+        Whose heart it is, or how many times faster than a person's its beat runs.
     n_jobs : int, optional
         Workers over recordings, or over the chunks of a long one. Results do not depend on it.
     verbose : int, default=0
@@ -74,11 +78,15 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         *,
         fs: float | None = None,
         lead: int | str | None = None,
+        lead_names: Sequence[str] | None = None,
+        species: str | float = "human",
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
         self.fs = fs
         self.lead = lead
+        self.lead_names = lead_names
+        self.species = species
         self.n_jobs = n_jobs
         self.verbose = verbose
 

@@ -64,6 +64,10 @@ class HybridHMMDelineator(BaseDelineator):
     lead : int, str or "all", optional
         Index or name; by default lead II if one is so named, else the first. With ``"all"`` the
         leads' log posteriors are averaged, and training uses every lead.
+    lead_names : sequence of str, optional
+        The names of the leads of bare arrays.
+    species : {"human", "dog", "rabbit", "mouse"} or float, default="human"
+        Whose heart it is, or how many times faster than a person's its beat runs.
     n_jobs : int, optional
         Workers over recordings, or over the chunks of a long one.
     verbose : int, default=0
@@ -125,11 +129,15 @@ class HybridHMMDelineator(BaseDelineator):
         fine_tune: bool = False,
         fs: float | None = None,
         lead: int | str | None = None,
+        lead_names: Sequence[str] | None = None,
+        species: str | float = "human",
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: int | np.random.RandomState | None = 0,
     ) -> None:
-        super().__init__(fs=fs, lead=lead, n_jobs=n_jobs, verbose=verbose)
+        super().__init__(
+            fs=fs, lead=lead, lead_names=lead_names, species=species, n_jobs=n_jobs, verbose=verbose
+        )
         self.p_threshold = p_threshold
         self.neighbour_weight = neighbour_weight
         self.blocked_p_penalty = blocked_p_penalty

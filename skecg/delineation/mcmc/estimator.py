@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral, Real
 from typing import Any, ClassVar
@@ -49,6 +50,10 @@ class MCMCBeatFitter(BaseDelineator):
     lead : int, str or "all", optional
         Index or name; by default lead II if one is so named, else the first. With ``"all"`` each
         column is the median over the usable leads, so the bounds are no longer credible intervals.
+    lead_names : sequence of str, optional
+        The names of the leads of bare arrays.
+    species : {"human", "dog", "rabbit", "mouse"} or float, default="human"
+        Whose heart it is, or how many times faster than a person's its beat runs.
     n_jobs : int, optional
         Workers over recordings, or over the beats of one. Results do not depend on it.
     verbose : int, default=0
@@ -124,11 +129,15 @@ class MCMCBeatFitter(BaseDelineator):
         prior_weight: float = 1.0,
         fs: float | None = None,
         lead: int | str | None = None,
+        lead_names: Sequence[str] | None = None,
+        species: str | float = "human",
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: int | np.random.RandomState | None = 0,
     ) -> None:
-        super().__init__(fs=fs, lead=lead, n_jobs=n_jobs, verbose=verbose)
+        super().__init__(
+            fs=fs, lead=lead, lead_names=lead_names, species=species, n_jobs=n_jobs, verbose=verbose
+        )
         self.model = model
         self.n_iter = n_iter
         self.burn_in = burn_in

@@ -90,6 +90,10 @@ class MPFDelineator(BaseDelineator):
         Index or name; by default lead II if one is so named, else the first.
     random_state : int, RandomState or None, default=0
         Seed of the particles.
+    lead_names : sequence of str, optional
+        The names of the leads of bare arrays.
+    species : {"human", "dog", "rabbit", "mouse"} or float, default="human"
+        Whose heart it is, or how many times faster than a person's its beat runs.
     n_jobs : int, optional
         Workers over recordings, or over the chunks of a long one.
     verbose : int, default=0
@@ -174,10 +178,14 @@ class MPFDelineator(BaseDelineator):
         fs: float | None = None,
         lead: int | str | None = None,
         random_state: int | np.random.RandomState | None = 0,
+        lead_names: Sequence[str] | None = None,
+        species: str | float = "human",
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
-        super().__init__(fs=fs, lead=lead, n_jobs=n_jobs, verbose=verbose)
+        super().__init__(
+            fs=fs, lead=lead, lead_names=lead_names, species=species, n_jobs=n_jobs, verbose=verbose
+        )
         self.n_particles = n_particles
         self.n_hermite = n_hermite
         self.waveform_noise = waveform_noise

@@ -51,6 +51,10 @@ class PhaseSpaceDetector(BaseDelineator):
         Sampling rate in Hz of bare arrays, and of files that state none.
     lead : int, str or "all", optional
         Index or name; by default lead II if one is so named, else the first.
+    lead_names : sequence of str, optional
+        The names of the leads of bare arrays.
+    species : {"human", "dog", "rabbit", "mouse"} or float, default="human"
+        Whose heart it is, or how many times faster than a person's its beat runs.
     n_jobs : int, optional
         Workers over recordings, or over the chunks of a long one.
     verbose : int, default=0
@@ -119,10 +123,14 @@ class PhaseSpaceDetector(BaseDelineator):
         p_recurrence: float = 0.5,
         fs: float | None = None,
         lead: int | str | None = None,
+        lead_names: Sequence[str] | None = None,
+        species: str | float = "human",
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
-        super().__init__(fs=fs, lead=lead, n_jobs=n_jobs, verbose=verbose)
+        super().__init__(
+            fs=fs, lead=lead, lead_names=lead_names, species=species, n_jobs=n_jobs, verbose=verbose
+        )
         self.delay_ms = delay_ms
         self.low_pass_hz = low_pass_hz
         self.threshold = threshold

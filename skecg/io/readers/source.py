@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from skecg.leads import find_lead, is_ecg, is_other
 from skecg.recording import MAX_LEADS
 
 #: Samples a lead: 31 days at 1,600 Hz.
@@ -18,16 +18,6 @@ MAX_TIMES = 2**32
 MAX_PARSED_BYTES = 2**34
 
 Channels = tuple[int | str, ...] | None
-
-_ECG = re.compile(
-    r"(?<![a-z])e[ck]g|^(lead[ _-]?\w{1,3}|(ml|d)?[ _-]?i{1,3}|a[ _-]?v[rlf]|v\d?r?|v[xyz]"
-    r"|(mcl|cm|cc|cs|mv|ml|d)\d)$"
-)
-_OTHER = re.compile(
-    r"(?<![a-z])(e[eom]g|eda|gsr|ppg|pcg|bvp|pleth\w*|resp\w*|[ai]?bp|art|pap|cvp|icp|s[pa]o2|co2"
-    r"|hr|rr|bpm|pulse|heart.?rate|temp|temperature|acc|accel\w*|gyro\w*|\w*flow|snore|thor\w*"
-    r"|abd\w*|position|status|marker|trigger|events?|labels?|annotations?|quality|battery)(?![a-z])"
-)
 
 
 @dataclass(frozen=True)
@@ -80,17 +70,6 @@ def as_leads(array: NDArray[Any]) -> NDArray[Any]:
     return leads.T if len(leads) > leads.shape[1] else leads
 
 
-def is_other(name: str) -> bool:
-    """Tell whether a channel's name says that it is not an ECG."""
-    # "Thorax" alone is a breathing belt, but "ECG thorax" says where the electrodes were.
-    return bool(_OTHER.search(re.sub(r"(?<=e[ck]g.)(thor|abd)\w*", "", name.casefold())))
-
-
-def is_ecg(name: str) -> bool:
-    """Tell whether a channel's name says that it is an ECG."""
-    return bool(_ECG.search(name.casefold().strip())) and not is_other(name)
-
-
 def pick_channels(names: Sequence[str], channels: Channels, *, keep_unknown: bool) -> list[int]:
     """Return the channels asked for, or else the ECG ones.
 
@@ -108,11 +87,10 @@ def pick_channels(names: Sequence[str], channels: Channels, *, keep_unknown: boo
                 "Choose with read_recording(path, channels=[...])."
             )
         return picked
-    folded, picked = [name.casefold() for name in names], []
+    picked = []
     for channel in channels:
-        if isinstance(channel, str) and channel and channel.casefold() in folded:
-            exact = channel in names
-            picked.append(names.index(channel) if exact else folded.index(channel.casefold()))
+        if isinstance(channel, str) and (position := find_lead(names, channel)) is not None:
+            picked.append(position)
         elif not isinstance(channel, str) and 0 <= channel < len(names):
             picked.append(channel)
         else:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from skecg.io.readers.clock import TIME_NAME, stated_rates, time_unit
-from skecg.io.readers.source import is_ecg
 from skecg.io.readers.text.cells import is_date, is_missing, is_time, is_value, split
+from skecg.leads import is_ecg
 
 _T = TypeVar("_T")
 
