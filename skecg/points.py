@@ -1,4 +1,4 @@
-"""The names of a beat's points and intervals, and the pairing of two lists of points."""
+"""The names of a beat's points, intervals and labels, and the pairing of two lists of points."""
 
 from __future__ import annotations
 
@@ -15,6 +15,16 @@ WAVES = {
 POINTS = (*WAVES["p"], *WAVES["qrs"], *WAVES["t"])
 PEAKS = tuple(point for point in POINTS if point.endswith("peak"))
 BOUNDARIES = tuple(point for point in POINTS if point not in PEAKS)
+
+#: The ends of the range in which each boundary lies, for a delineator with ``coverage``.
+RANGES = tuple(f"{point}_{end}" for point in BOUNDARIES for end in ("low", "high"))
+
+#: AAMI EC57's normal, supraventricular and ventricular classes, and paced beats.
+BEAT_TYPES = ("N", "S", "V", "paced")
+RHYTHMS = ("sinus", "af", "flutter", "other")
+#: The categorical columns of a labelled table. A beat that cannot be judged is missing in them.
+CATEGORIES = {"beat_type": BEAT_TYPES, "rhythm": RHYTHMS}
+GAP_CAUSES = ("missing", "flat", "noise", "fibrillation", "unknown")
 
 INTERVAL_LABELS = {
     "rr": "RR",
