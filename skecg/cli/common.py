@@ -3,49 +3,60 @@
 from __future__ import annotations
 
 import argparse
-from copy import copy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from skecg.api import load_delineator, shipped_delineator
+from skecg.api import load_delineator
 from skecg.delineation import method_class
 from skecg.delineation.base import BaseDelineator
 from skecg.fiducials import INTERVAL_LABELS, FiducialTable
-from skecg.io import atomic_path
+from skecg.io import atomic_path, open_recording
+from skecg.recording import Recording
 
 if TYPE_CHECKING:
     from sklearn.utils import Bunch
 
 
 class Choice(NamedTuple):
-    """The delineator that the arguments ask for; small enough to send with each file."""
+    """The delineator that the arguments ask for; small enough to send with each task.
+
+    None stands for an option that was not given, and so leaves a saved delineator's own value.
+    """
 
     method: str | None
     model: Path | None
     lead: int | str | None
     fs: float | None
     channels: tuple[int | str, ...] | None
+    species: str | float | None = None
+    coverage: float | None = None
 
     @classmethod
     def from_args(cls, args: argparse.Namespace) -> Choice:
         """Read the shared arguments."""
-        model = args.model and args.model.absolute()
-        return cls(args.method, model, args.lead, vars(args).get("fs"), vars(args).get("channels"))
+        given = cls._make(vars(args).get(name) for name in cls._fields)
+        return given._replace(model=given.model and given.model.expanduser().absolute())
 
     def build(self) -> BaseDelineator:
         """Return a fitted delineator of the caller's own."""
         if self.model is None:
-            return copy(shipped_delineator(self.method or "hybrid", self.fs, self.lead, None))
-        delineator = load_delineator(self.model)
+            delineator = method_class(self.method or "hybrid").shipped()
+        else:
+            delineator = load_delineator(self.model)
+        name = type(delineator).__name__
         if self.method and type(delineator) is not method_class(self.method):
-            raise ValueError(
-                f"{self.model} holds a {type(delineator).__name__}, not {self.method}: "
-                "leave --method out."
-            )
+            raise ValueError(f"{self.model} holds a {name}, not {self.method}: leave --method out.")
+        if self.coverage is not None and "coverage" not in delineator.get_params():
+            raise ValueError(f"{name} takes no --coverage: leave it out, or use --method hybrid.")
+        options = {"lead": self.lead, "species": self.species, "coverage": self.coverage}
+        given = {option: value for option, value in options.items() if value is not None}
         # The rate of the training data says nothing about a new file's.
-        return delineator.set_params(
-            fs=self.fs, lead=delineator.lead if self.lead is None else self.lead
-        )
+        delineator.set_params(fs=self.fs, **given)._validate_params()
+        return delineator._set_parameters(delineator.parameters_)
+
+    def open(self, path: Path) -> Recording:
+        """Open a recording with the rate and channels asked for."""
+        return open_recording(path, fs=self.fs, channels=self.channels)
 
 
 def load_database(name: str, args: argparse.Namespace) -> tuple[Bunch, int | str | None]:

@@ -21,11 +21,24 @@ def _lead(text: str) -> int | str:
     return int(text) if text.lstrip("-").isdecimal() else text
 
 
+def _species(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text.lower()
+
+
 def _add_shared(parser: argparse.ArgumentParser, model_help: str) -> None:
     parser.add_argument("--method", help=f"{', '.join(METHODS)} (default: hybrid)")
     parser.add_argument("--model", type=Path, metavar="NPZ", help=model_help)
     parser.add_argument(
         "--lead", type=_lead, help="a name, an index from 0, or 'all' (default: II, else the first)"
+    )
+    parser.add_argument(
+        "--species",
+        type=_species,
+        help="human (the default), dog, rabbit, mouse, or how many times faster than a person's "
+        "the beat runs",
     )
 
 
@@ -84,6 +97,19 @@ def build_parser() -> argparse.ArgumentParser:
     _add_jobs(sub)
     sub.add_argument("--format", choices=["csv", "parquet"], help="of a folder's tables")
     sub.add_argument("--scheduler", metavar="ADDRESS", help="run a folder on this Dask cluster")
+
+    sub = command("view", "review and correct the marks of a recording in a browser")
+    sub.add_argument("record", type=Path, help="a recording, in any format that delineate reads")
+    sub.add_argument(
+        "--annotations", type=Path, metavar="FILE", help="show these marks instead of delineating"
+    )
+    sub.add_argument(
+        "-o", "--output", type=Path, metavar="OUT", help="where the corrected table is saved"
+    )
+    _add_shared(sub, "a saved delineator, instead of the shipped parameters")
+    _add_file_options(sub)
+    sub.add_argument("--port", type=int, default=0, metavar="N", help="default: any free port")
+    sub.add_argument("--no-browser", action="store_true", help="only print the page's address")
 
     sub = command("evaluate", "score a delineator against a database's cardiologists")
     sub.add_argument("database", choices=DATABASES)
