@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from functools import lru_cache
+from numbers import Real
 from typing import Any
 
 from skecg.delineation import method_class
 from skecg.delineation.base import BaseDelineator
 from skecg.engine import inputs, storage
+from skecg.engine.species import SPEEDS
 from skecg.fiducials import FiducialTable
 from skecg.recording import check_fs
 
@@ -18,6 +21,8 @@ def delineate(
     fs: float | None = None,
     *,
     lead: int | str | None = None,
+    lead_names: Sequence[str] | None = None,
+    species: str | float = "human",
     method: str = "hybrid",
     n_jobs: int | None = None,
 ) -> FiducialTable:
@@ -31,6 +36,10 @@ def delineate(
         Sampling rate in Hz. Needed for an array, and for a file that states none.
     lead : int, str or "all", optional
         By default lead II if one is so named, else the first.
+    lead_names : sequence of str, optional
+        The names of an array's leads.
+    species : {"human", "dog", "rabbit", "mouse"} or float, default="human"
+        Whose heart it is, or how many times faster than a person's its beat runs.
     method : {"hybrid", "ekf25", "mpf", "wavelet-hmm", "phase-space", "mcmc"}, default="hybrid"
         The delineator, used with its shipped parameters.
     n_jobs : int, optional
@@ -56,18 +65,24 @@ def delineate(
         )
     if not isinstance(lead, int | str | None) and not hasattr(lead, "__index__"):
         raise ValueError(f'lead is one index or name, or "all"; got {lead!r}.')
+    if not isinstance(species, str | Real):
+        raise ValueError(f"species is one of {', '.join(SPEEDS)}, or a number; got {species!r}.")
     source = inputs.as_source(signal, fs)
     if not isinstance(source, str) and fs not in (None, source.fs):
         raise ValueError(f"fs={fs:g} contradicts the recording's {source.fs:g} Hz: leave fs out.")
-    return shipped_delineator(method, fs, lead, n_jobs).transform([source])[0]
+    return shipped_delineator(method, fs, lead, n_jobs, species).transform([source])[0]
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=16, typed=True)
 def shipped_delineator(
-    method: str, fs: float | None, lead: int | str | None, n_jobs: int | None
+    method: str,
+    fs: float | None,
+    lead: int | str | None,
+    n_jobs: int | None,
+    species: str | float = "human",
 ) -> BaseDelineator:
     """Return a shared delineator with its shipped parameters. Do not change it."""
-    return method_class(method).shipped(fs=fs, lead=lead, n_jobs=n_jobs)
+    return method_class(method).shipped(fs=fs, lead=lead, species=species, n_jobs=n_jobs)
 
 
 def load_delineator(path: str | os.PathLike[str]) -> BaseDelineator:

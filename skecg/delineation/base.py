@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
@@ -15,14 +15,17 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, check_random_state
 
-from skecg.constraints import Interval
+from skecg.constraints import Interval, StrOptions
 from skecg.delineation import shipped_path
 from skecg.engine import batch, beats, inputs, parallel, storage
+from skecg.engine.doubts import describe_doubt
 from skecg.engine.examples import Example, make_examples
 from skecg.engine.fusion import fuse_leads
+from skecg.engine.gaps import Gap
 from skecg.engine.runner import Runner
+from skecg.engine.species import SPEED_RANGE, SPEEDS, speed_of
 from skecg.engine.storage import Parameters
-from skecg.engine.tables import build_table
+from skecg.engine.tables import Delineation, table_columns
 from skecg.fiducials import POINTS, FiducialTable, FiducialTables, Points
 from skecg.metrics import delineation_score
 from skecg.preprocessing import Lead
@@ -46,7 +49,8 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
     lead_names : sequence of str, optional
         The names of the leads of bare arrays.
     species : {"human", "dog", "rabbit", "mouse"} or float, default="human"
-        Whose heart it is, or how many times faster than a person's its beat runs.
+        Whose heart it is, or how many times faster than a person's its beat runs. Time is
+        stretched by that factor, so hyperparameters in ms are those of a human heart.
     n_jobs : int, optional
         Workers over recordings, or over the chunks of a long one. Results do not depend on it.
     verbose : int, default=0
@@ -61,17 +65,23 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
         "fs": [Interval(Real, 0, MAX_FS, closed="right"), None],
         "lead": [Integral, str, None],
+        "lead_names": ["array-like", None],
+        "species": [StrOptions(set(SPEEDS)), Interval(Real, *SPEED_RANGE, closed="both")],
         "n_jobs": [Integral, None],
         "verbose": ["verbose"],
     }
     #: The method's short name, which is also that of its file of shipped parameters.
     _name: ClassVar[str]
     #: Columns after the eleven points and before ``quality``, each with its type. ``"position"``
-    #: is a sample position named after its point, such as ``p_on_low``.
-    _extra_columns: ClassVar[dict[str, str]] = {}
+    #: is a sample position named after its point, such as ``p_on_low``. It may be a property.
+    _extra_columns: ClassVar[Mapping[str, str]] = {}
     _finds_boundaries: ClassVar[bool] = True
     #: Whether Q, R and S move by up to 4 ms to the extremum at the recording's own rate.
     _snaps_peaks: ClassVar[bool] = True
+
+    # For pickles of 0.1.0, and for subclasses whose own __init__ knows nothing of these.
+    lead_names: Sequence[str] | None = None
+    species: str | float = "human"
 
     def __init__(
         self,
@@ -123,7 +133,7 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         self
         """
         self._validate_params()
-        sources = inputs.as_sources(X, self.fs)
+        sources = self._sources(X)
         tables = inputs.as_annotations(y, fiducials, len(sources))
         self._seed = self._draw_seed()
         if tables is None:
@@ -166,7 +176,7 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
             can, gets an empty table and a :class:`~skecg.SignalWarning`.
         """
         self._check_fitted()
-        sources = inputs.as_sources(X, self.fs)
+        sources = self._sources(X)
         return batch.tabulate(
             sources,
             self._find_beats,
@@ -229,7 +239,8 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         super()._validate_params()
         # scikit-learn takes True for the number 1, which numpy does not.
         for name, allowed in self._parameter_constraints.items():
-            if isinstance(getattr(self, name), bool) and allowed not in (["boolean"], ["verbose"]):
+            is_switch = "boolean" in allowed or "verbose" in allowed
+            if isinstance(getattr(self, name), bool) and not is_switch:
                 raise ValueError(f"{name} is not a switch: give a number, not True or False.")
 
     def _check_fitted(self) -> None:
@@ -279,7 +290,14 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
 
     def _runner(self) -> Runner:
         positions = [name for name, kind in self._extra_columns.items() if kind == "position"]
-        return Runner(self.lead, self._seed, positions, self._snaps_peaks)
+        return Runner(self.lead, self._seed, positions, self._snaps_peaks, self._speed)
+
+    @property
+    def _speed(self) -> float:
+        return speed_of(self.species)
+
+    def _sources(self, X: Any) -> list[inputs.Source]:
+        return inputs.as_sources(X, self.fs)
 
     def _open(self, item: Any) -> Recording:
         """Open the one array, recording or path given to a method that inspects a fit."""
@@ -292,15 +310,27 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
 
     def _find_beats(
         self, recording: Recording, n_jobs: int, progress: bool
-    ) -> tuple[Points, NDArray[np.intp]]:
-        return self._runner().find(recording, self._delineate_leads, n_jobs, progress)
+    ) -> tuple[Points, list[Gap], str]:
+        found = self._runner().find(recording, self._delineate_leads, n_jobs, progress)
+        warning = describe_doubt(found.points, recording.fs, self._speed, found.animal)
+        return found.points, found.gaps, warning
+
+    def _find_arrays(
+        self, recording: Recording, n_jobs: int = 1, progress: bool = False
+    ) -> Delineation:
+        """Delineate one open recording without building a frame. Errors are raised.
+
+        No warning is given: its text is in the result.
+        """
+        points, gaps, warning = self._find_beats(recording, n_jobs, progress)
+        return self._arrays(points, recording, gaps)._replace(warning=warning)
 
     def _find_details(self, recording: Recording, delineate: Callable[[Lead], Points]) -> Points:
         """Run over a recording a variant of ``_delineate`` that returns more about each beat."""
         self._require_one_lead(recording)
         return self._runner().find(
             recording, lambda leads: beats.keep_real(delineate(leads[0]), leads)
-        )[0]
+        ).points
 
     def _trace(
         self, recording: Recording, compute: Callable[[Sequence[Lead]], NDArray], n_rows: int
@@ -315,13 +345,35 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         if len(self._runner().lead_indices(recording)) > 1:
             raise ValueError('This looks into one lead: set lead to an index or name, not "all".')
 
+    def _reconcile(self, points: Points) -> Points:
+        """Fit a method's extra columns to the final points, which may have been moved or dropped.
+
+        Positions are the recording's sample indices by now. Return a new dictionary.
+        """
+        return points
+
+    def _arrays(
+        self, points: Points, recording: Recording | None, gaps: Sequence[Gap] | None
+    ) -> Delineation:
+        """Gather a table's contents. ``gaps`` is None if the recording was not read."""
+        found_in = None
+        if recording is not None and gaps is not None and self.lead != "all":
+            found_in = recording.lead_index(self.lead)
+        if len(points["r_peak"]):
+            points = self._reconcile(points)
+        return Delineation(
+            columns=table_columns(points, self._extra_columns),
+            positions=(*POINTS, *self._runner().positions),
+            gaps=gaps or (),
+            lead=found_in,
+            speed=self._speed,
+            peaks_only=not self._finds_boundaries,
+        )
+
     def _table(
         self, points: Points, recording: Recording | None, gaps: Any = None
     ) -> FiducialTable:
-        table = build_table(points, self._extra_columns, recording, self.lead, gaps)
-        if not self._finds_boundaries:
-            table.attrs["peaks_only"] = True
-        return table
+        return self._arrays(points, recording, gaps).to_table(recording)
 
 
 @cache

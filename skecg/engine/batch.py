@@ -8,17 +8,18 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from skecg.arrays import Floats
 from skecg.engine import beats, inputs, parallel
+from skecg.engine.gaps import Gap
 from skecg.exceptions import SignalWarning
 from skecg.fiducials import FiducialTable, FiducialTables
 from skecg.points import Points
 from skecg.recording import Recording
 
-#: Takes a recording, a number of threads and whether to show progress; gives beats and gaps.
-Find = Callable[[Recording, int, bool], tuple[Points, NDArray[np.intp]]]
+#: Takes a recording, a number of threads and whether to show progress; gives the beats, the gaps
+#: and the text of a warning.
+Find = Callable[[Recording, int, bool], tuple[Points, list[Gap], str]]
 #: Takes the beats, their recording, and the gaps or None if it could not be read.
 Build = Callable[[Points, Recording | None, Any], FiducialTable]
 
@@ -28,7 +29,7 @@ class _PackedBeats(NamedTuple):
 
     names: list[str]
     values: Floats
-    gaps: list[list[int]]
+    gaps: list[Gap]
     warning: str
     opened: Recording | None  # if the source was a path
 
@@ -71,14 +72,14 @@ def _try_source(
     """Delineate one source, and return any error instead of raising it."""
     try:
         recording = inputs.open_source(source, fs)
-        points, gaps = find(recording, n_jobs, progress)
+        points, gaps, warning = find(recording, n_jobs, progress)
     except (ValueError, OSError) as error:
         return error
     names = [name for name, values in points.items() if values.ndim == 1]
     return _PackedBeats(
         names,
         np.array([points[name] for name in names], dtype=float),
-        gaps.tolist(),
-        beats.heart_rate_warning(points["r_peak"], recording.fs),
+        gaps,
+        warning,
         None if recording is source else recording,
     )

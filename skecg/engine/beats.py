@@ -16,7 +16,6 @@ Matrix = NDArray[np.float64]
 
 P_ON, P_PEAK, P_OFF, QRS_ON, Q_PEAK, R_PEAK, S_PEAK, QRS_OFF, T_ON, T_PEAK, T_OFF = range(11)
 SAME_BEAT = 0.15 * WORKING_FS
-PLAUSIBLE_BPM = (22, 250)
 _GAP_GUARD = 8  # samples; the edge of a gap can look like a QRS
 
 
@@ -190,19 +189,3 @@ def restore_given(points: Points, given: NDArray[np.int64], fs: float) -> Points
     matrix[R_PEAK, partner >= 0] = np.sort(given[partner[partner >= 0]])
     put_in_order(matrix)
     return points | dict(zip(POINTS, matrix, strict=True))
-
-
-def heart_rate_warning(r_peaks: NDArray[np.float64], fs: float) -> str:
-    """Say what is suspicious about a result, or nothing."""
-    r_peaks = r_peaks[np.isfinite(r_peaks)]
-    if not len(r_peaks):
-        return (
-            "no heartbeat found. The signal is flat, too short or noise, or the lead or the rate "
-            f"(fs={fs:g}) is wrong."
-        )
-    if len(r_peaks) >= 3:
-        rr = np.sort(np.diff(r_peaks))
-        bpm = 60 * fs / max(rr[len(rr) // 2], 1)
-        if not PLAUSIBLE_BPM[0] <= bpm <= PLAUSIBLE_BPM[1]:
-            return f"{bpm:.0f} beats a minute is hardly possible. Is fs={fs:g} right?"
-    return ""

@@ -7,9 +7,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from skecg.arrays import Floats
 from skecg.engine import beats
+from skecg.engine.gaps import Gap, clip_gaps
 from skecg.fiducials import Points
 from skecg.preprocessing import Lead, faults, prepare_lead
 from skecg.recording import Recording
@@ -34,24 +35,38 @@ def plan_chunks(start: int, stop: int, fs: float) -> list[Chunk]:
     return [Chunk(a, b) for a, b in pairwise(edges)]
 
 
+class Reading(NamedTuple):
+    """A chunk and the signal beside it."""
+
+    stretches: Iterator[list[Lead]]  # the usable leads of each stretch between long gaps
+    gaps: list[Gap]  # of the chunk itself, where no lead has usable samples
+    samples: Floats  # raw, of shape (n_leads, n_times)
+
+
 def read_chunk(
-    recording: Recording, chunk: Chunk, leads: Sequence[int]
-) -> tuple[Iterator[list[Lead]], NDArray[np.intp]]:
-    """Return the usable leads of each stretch between long gaps, and the chunk's gaps."""
-    fs, overlap = recording.fs, round(OVERLAP_S * recording.fs)
+    recording: Recording, chunk: Chunk, leads: Sequence[int], speed: float = 1.0
+) -> Reading:
+    """Read and clean a chunk. Its time is stretched by ``speed``, to that of a human heart."""
+    fs = recording.fs / speed
+    overlap = round(OVERLAP_S * fs)
     first = max(chunk.start - overlap, 0)
     samples = recording.read(first, min(chunk.stop + overlap, recording.n_times), leads)
     faulty = [faults.find_faults(x, fs) for x in samples]
-    gaps = faults.runs(faulty[0] if len(faulty) == 1 else np.logical_and.reduce(faulty))
-    lengths = gaps[:, 1] - gaps[:, 0]
+    spans = faults.runs(faulty[0] if len(faulty) == 1 else np.logical_and.reduce(faulty)).tolist()
     # Short gaps are bridged, so that the beats beside them keep their context.
-    edges = [0, *gaps[lengths >= faults.BLOCK_S * fs].ravel().tolist(), samples.shape[1]]
+    long = [edge for a, b in spans if b - a >= faults.BLOCK_S * fs for edge in (a, b)]
+    edges = [0, *long, samples.shape[1]]
 
     def stretches() -> Iterator[list[Lead]]:
         for a, b in zip(edges[::2], edges[1::2], strict=True):
             usable = [
                 prepare_lead(
-                    x[a:b], fs, start=first + a, faulty=bad[a:b], r_peaks=recording.r_peaks
+                    x[a:b],
+                    recording.fs,
+                    start=first + a,
+                    faulty=bad[a:b],
+                    r_peaks=recording.r_peaks,
+                    speed=speed,
                 )
                 for x, bad in zip(samples, faulty, strict=True)
                 if b - a - np.count_nonzero(bad[a:b]) >= SHORTEST_S * fs
@@ -59,8 +74,12 @@ def read_chunk(
             if usable:
                 yield usable
 
-    own = np.clip(gaps[lengths > faults.BRIEF_S * fs] + first, chunk.start, chunk.stop)
-    return stretches(), own[own[:, 1] > own[:, 0]]
+    gaps = [
+        Gap(first + a, first + b, faults.cause_of(samples[:, a:b]))
+        for a, b in spans
+        if b - a > faults.BRIEF_S * fs
+    ]
+    return Reading(stretches(), clip_gaps(gaps, chunk.start, chunk.stop), samples)
 
 
 def join_chunks(parts: Sequence[Points], chunks: Sequence[Chunk], fs: float) -> Points:
@@ -85,11 +104,3 @@ def join_chunks(parts: Sequence[Points], chunks: Sequence[Chunk], fs: float) -> 
             for part, t, (a, b) in zip(parts, times, spans, strict=True)
         ]
     )
-
-
-def join_gaps(parts: Sequence[NDArray[np.intp]]) -> NDArray[np.intp]:
-    """Merge the gaps that a border between chunks cut in two."""
-    if len(parts) == 1:
-        return parts[0]
-    edges, counts = np.unique(np.concatenate(parts), return_counts=True)
-    return edges[counts == 1].reshape(-1, 2)

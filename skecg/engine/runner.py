@@ -4,18 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from skecg.arrays import Floats
 from skecg.engine import beats, chunks, parallel
+from skecg.engine.gaps import Gap, join_gaps
+from skecg.engine.inputs import MIN_FS
+from skecg.engine.species import looks_like_an_animal
 from skecg.points import Points
 from skecg.preprocessing import Lead
 from skecg.recording import Recording
 
 #: Gives the beats of one stretch, as positions in its leads' ``signal``.
 Finder = Callable[[Sequence[Lead]], Points]
+
+
+class Found(NamedTuple):
+    """What a run gave."""
+
+    points: Points  # in the recording's sample indices
+    gaps: list[Gap]
+    animal: list[bool]  # for some windows of the signal, whether their beats look too quick
 
 
 @dataclass(frozen=True)
@@ -32,12 +44,15 @@ class Runner:
         Columns besides the eleven points that hold positions.
     snaps_peaks : bool
         Whether Q, R and S move to the extremum at the recording's own rate.
+    speed : float
+        How many times faster than a person's the beat runs.
     """
 
     lead: int | str | None = None
     seed: int = 0
     positions: Sequence[str] = ()
     snaps_peaks: bool = True
+    speed: float = 1.0
 
     def lead_indices(self, recording: Recording) -> list[int]:
         """Return the leads to read."""
@@ -45,33 +60,44 @@ class Runner:
             return list(range(recording.n_leads))
         return [recording.lead_index(self.lead)]
 
+    def check_rate(self, recording: Recording) -> None:
+        """Refuse a rate that cannot hold the QRS of so fast a heart."""
+        if self.speed > 1 and recording.fs < MIN_FS * self.speed:
+            raise ValueError(
+                f"A rate of {recording.fs:g} Hz is too low for this species, whose beat runs "
+                f"{self.speed:g} times as fast as a person's: the least is {MIN_FS * self.speed:g}."
+            )
+
     def find(
         self, recording: Recording, finder: Finder, n_jobs: int = 1, progress: bool = False
-    ) -> tuple[Points, NDArray[np.intp]]:
-        """Run a finder over a whole recording; return its beats in sample indices, and the gaps.
+    ) -> Found:
+        """Run a finder over a whole recording.
 
         The finder may return further arrays of any shape with one row a beat. They are kept.
         """
-        indices = self.lead_indices(recording)
-        plan = chunks.plan_chunks(0, recording.n_times, recording.fs)
+        indices, plan = self.lead_indices(recording), self._plan(recording)
         snap = self.snaps_peaks and len(indices) == 1
 
-        def run(chunk: chunks.Chunk) -> tuple[Points, NDArray[np.intp]]:
-            stretches, gaps = chunks.read_chunk(recording, chunk, indices)
+        def run(chunk: chunks.Chunk) -> Found:
+            reading = chunks.read_chunk(recording, chunk, indices, self.speed)
             parts = []
-            for leads in stretches:
+            for leads in reading.stretches:
                 for lead in leads:
                     lead.seed = (self.seed + chunk.start) % 2**31
                     lead.n_jobs = n_jobs if len(plan) == 1 else 1
                 parts.append(beats.to_native(finder(leads), leads[0], self.positions, snap))
-            return beats.concatenate(parts), gaps
+            # One lead that shows an animal's beats is enough, since another may be noise.
+            votes = [looks_like_an_animal(x, recording.fs / self.speed) for x in reading.samples]
+            return Found(beats.concatenate(parts), reading.gaps, max(votes, key=sum))
 
         with parallel.one_blas_thread():
             results = parallel.map_chunks(run, plan, n_jobs, progress)
-        points = chunks.join_chunks([result[0] for result in results], plan, recording.fs)
+        fs = recording.fs / self.speed
+        points = chunks.join_chunks([result.points for result in results], plan, fs)
         if recording.r_peaks is not None:
-            points = beats.restore_given(points, recording.r_peaks, recording.fs)
-        return points, chunks.join_gaps([result[1] for result in results])
+            points = beats.restore_given(points, recording.r_peaks, fs)
+        animal = [vote for result in results for vote in result.animal]
+        return Found(points, join_gaps(result.gaps for result in results), animal)
 
     def trace(
         self, recording: Recording, compute: Callable[[Sequence[Lead]], NDArray], n_rows: int
@@ -81,9 +107,9 @@ class Runner:
         ``compute`` gives them for one stretch, with one column a sample of ``lead.signal``.
         """
         curves = np.full((n_rows, recording.n_times), np.nan)
-        for chunk in chunks.plan_chunks(0, recording.n_times, recording.fs):
-            stretches, gaps = chunks.read_chunk(recording, chunk, self.lead_indices(recording))
-            for leads in stretches:
+        for chunk in self._plan(recording):
+            reading = chunks.read_chunk(recording, chunk, self.lead_indices(recording), self.speed)
+            for leads in reading.stretches:
                 first = leads[0]
                 for lead in leads:
                     lead.seed = (self.seed + chunk.start) % 2**31
@@ -94,6 +120,10 @@ class Runner:
                     computed = compute(leads)
                 for curve, values in zip(curves, computed, strict=True):
                     curve[own] = np.interp(first.from_native(own), np.arange(len(values)), values)
-            for start, stop in gaps:
-                curves[:, start:stop] = np.nan
+            for gap in reading.gaps:
+                curves[:, gap.start : gap.stop] = np.nan
         return curves
+
+    def _plan(self, recording: Recording) -> list[chunks.Chunk]:
+        self.check_rate(recording)
+        return chunks.plan_chunks(0, recording.n_times, recording.fs / self.speed)

@@ -1,41 +1,71 @@
-"""Build a delineator's table from its arrays."""
+"""A delineator's result as plain arrays, and the table that is built from them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from skecg.engine.gaps import Gap
 from skecg.fiducials import FiducialTable
 from skecg.points import POINTS, Points
 from skecg.recording import Recording
 
 
-def build_table(
-    points: Points,
-    extra_columns: Mapping[str, str],
-    recording: Recording | None,
-    lead: int | str | None,
-    gaps: Any,
-) -> FiducialTable:
+class Delineation(NamedTuple):
+    """What a table holds, without the cost of a data frame.
+
+    Attributes
+    ----------
+    columns : dict of str to ndarray
+        The table's columns in order, float or bool. Positions are whole numbers, or NaN.
+    positions : tuple of str
+        The columns that hold sample indices.
+    gaps : list of Gap
+        What could not be read.
+    lead : int or None
+        The lead that was delineated, or None for all.
+    speed : float
+        How many times faster than a person's the beat was taken to run.
+    peaks_only : bool
+        Whether the method finds no boundaries.
+    warning : str
+        What is doubtful about the result, or nothing.
+    """
+
+    columns: Points
+    positions: tuple[str, ...]
+    gaps: Sequence[Gap] = ()
+    lead: int | None = None
+    speed: float = 1.0
+    peaks_only: bool = False
+    warning: str = ""
+
+    def to_table(self, recording: Recording | None) -> FiducialTable:
+        """Return the data frame."""
+        table = FiducialTable.from_points(
+            self.columns,
+            recording,
+            fs=None if recording is None else recording.fs,
+            lead=self.lead,
+            gaps=[(gap.start, gap.stop) for gap in self.gaps],
+            gap_causes=[gap.cause for gap in self.gaps],
+            positions=self.positions[len(POINTS) :],
+        )
+        if self.peaks_only:
+            table.attrs["peaks_only"] = True
+        if self.speed != 1:
+            table.attrs["speed"] = self.speed
+        return table
+
+
+def table_columns(points: Points, extra_columns: Mapping[str, str]) -> Points:
     """Return the eleven points, the extra columns and ``quality``.
 
-    ``extra_columns`` gives each one's type: "float", "bool" or "position". ``gaps`` is None if
-    the recording was not read.
+    ``extra_columns`` gives each one's type: "float", "bool" or "position".
     """
-    extras = {**extra_columns, "quality": "float"}
     columns = {point: points[point] for point in POINTS}
-    for name, kind in extras.items():
+    for name, kind in {**extra_columns, "quality": "float"}.items():
         columns[name] = np.asarray(points.get(name, ()), bool if kind == "bool" else float)
-    found_in = None
-    if recording is not None and gaps is not None and lead != "all":
-        found_in = recording.lead_index(lead)
-    return FiducialTable.from_points(
-        columns,
-        recording,
-        fs=None if recording is None else recording.fs,
-        lead=found_in,
-        gaps=() if gaps is None else gaps,
-        positions=[name for name, kind in extras.items() if kind == "position"],
-    )
+    return columns

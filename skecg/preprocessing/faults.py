@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from skecg.arrays import Mask, Signal
+from skecg.arrays import Floats, Mask, Signal
 from skecg.preprocessing.filters import ranked
 
 BLOCK_S = 2.0  # long enough to hold a beat at 30 a minute
@@ -27,6 +27,15 @@ def find_faults(x: Signal, fs: float) -> Mask:
     _mark_stuck(x, fs, bad)
     _mark_artefacts(x, fs, bad)
     return bad
+
+
+def cause_of(samples: Floats) -> str:
+    """Say why faulty samples, of shape (n_leads, n_times), are: "missing", "flat" or "noise"."""
+    present = np.isfinite(samples)
+    if 2 * np.count_nonzero(present.any(axis=0)) <= samples.shape[1]:
+        return "missing"
+    repeated = (samples[:, 1:] == samples[:, :-1]) | ~present[:, 1:]
+    return "flat" if 2 * np.count_nonzero(repeated.all(axis=0)) >= repeated.shape[1] else "noise"
 
 
 @njit(cache=True, nogil=True)

@@ -88,13 +88,19 @@ def ranked(values: Signal, rank: int) -> float:
     return values[rank]
 
 
-def remove_mains(x: Signal, fs: float) -> Signal:
-    """Subtract hum at 50 or 60 Hz, if it stands out from the frequencies beside it."""
+def remove_mains(x: Signal, fs: float, speed: float = 1.0) -> Signal:
+    """Subtract hum at 50 or 60 Hz, if it stands out from the frequencies beside it.
+
+    ``fs`` is the rate once time is stretched by ``speed``; the hum keeps to the true time.
+    """
+    fs *= speed
     if len(x) < fs:
         return x
+    # The harmonics of a fast heart lie far apart, and one of them must not pass for hum.
+    offsets = [5.0 + 2.5 * k for k in range(max(math.ceil(speed) - 1, 1))]
     for mains in (50.0, 60.0):
-        beside = max(_tone_amplitude(x, fs, mains - 5), _tone_amplitude(x, fs, mains + 5))
-        if _tone_amplitude(x, fs, mains) > 4 * beside:
+        beside = max(_tone_amplitude(x, fs, mains + sign * d) for d in offsets for sign in (-1, 1))
+        if mains < fs / 2 and _tone_amplitude(x, fs, mains) > 4 * beside:
             x = x - _track_tone(x, fs, mains)
     return x
 

@@ -41,6 +41,9 @@ class Lead:
         For methods that sample.
     n_jobs : int
         Threads that a slow method may use for this stretch.
+    speed : float
+        How far time was stretched to make an animal's beat last as long as a person's. A sample
+        of ``signal`` is truly ``4 / speed`` ms.
     """
 
     signal: Signal
@@ -53,6 +56,7 @@ class Lead:
     r_peaks: NDArray[np.int64] | None = None
     seed: int = 0
     n_jobs: int = 1
+    speed: float = 1.0
 
     def to_native(self, positions: NDArray) -> Signal:
         """Convert positions in ``signal`` to the recording's sample positions."""
@@ -70,6 +74,7 @@ def prepare_lead(
     start: int = 0,
     faulty: Mask | None = None,
     r_peaks: NDArray[np.int64] | None = None,
+    speed: float = 1.0,
 ) -> Lead:
     """Bridge gaps, remove spikes, wander and hum, resample to 250 Hz and normalise.
 
@@ -85,23 +90,25 @@ def prepare_lead(
         Unusable samples, if they are known already.
     r_peaks : ndarray of int, optional
         Known beats, as indices of the recording.
+    speed : float, default=1
+        How many times faster than a person's the beat runs. Time is stretched by as much.
 
     Returns
     -------
     Lead
     """
-    x, fs = np.array(samples, dtype=np.float64), float(fs)
+    x, fs = np.array(samples, dtype=np.float64), float(fs) / speed
     if faulty is None:
         faulty = faults.find_faults(x, fs)
     hidden = faults.bridge(x, fs, faulty)
     filters.remove_spikes(x, fs)
     native = filters.high_pass(x, fs, HIGH_PASS_HZ)
     up, down = filters.resampling_ratio(fs, WORKING_FS)
-    x = filters.remove_mains(filters.resample(native, up, down), fs * up / down)
+    x = filters.remove_mains(filters.resample(native, up, down), fs * up / down, speed)
     if up != down:
         hidden = hidden[np.arange(len(x)) * down // up]
     signal, scale = _normalise(x, hidden)
-    lead = Lead(signal, scale, hidden, native, faulty, start, down / up)
+    lead = Lead(signal, scale, hidden, native, faulty, start, down / up, speed=speed)
     if r_peaks is not None:
         inside = r_peaks[(r_peaks >= start) & (r_peaks < start + len(native))]
         positions = np.rint(lead.from_native(inside)).astype(np.int64)

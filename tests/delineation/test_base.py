@@ -13,6 +13,7 @@ from skecg.datasets import make_ecg
 from skecg.engine import beats, chunks, storage
 from skecg.engine import examples as training
 from skecg.engine.fusion import fuse_leads
+from skecg.engine.gaps import Gap, join_gaps
 from skecg.fiducials import POINTS
 from skecg.preprocessing import prepare_lead
 
@@ -36,8 +37,11 @@ def test_a_seam_loses_and_doubles_nothing(phase, disagreement):
 
 
 def test_a_gap_across_a_seam_is_one_gap():
-    parts = [np.array([[1, 5], [90, 100]]), np.array([[100, 120]])]
-    assert chunks.join_gaps(parts).tolist() == [[1, 5], [90, 120]]
+    parts = [
+        [Gap(1, 5, "flat"), Gap(90, 100, "noise")],
+        [Gap(100, 120, "noise"), Gap(120, 130, "flat")],
+    ]
+    assert join_gaps(parts) == [(1, 5, "flat"), (90, 120, "noise"), (120, 130, "flat")]
 
 
 @given(st.lists(st.none() | st.integers(0, 50), min_size=11, max_size=11))
