@@ -328,9 +328,11 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
     def _find_details(self, recording: Recording, delineate: Callable[[Lead], Points]) -> Points:
         """Run over a recording a variant of ``_delineate`` that returns more about each beat."""
         self._require_one_lead(recording)
-        return self._runner().find(
-            recording, lambda leads: beats.keep_real(delineate(leads[0]), leads)
-        ).points
+        return (
+            self._runner()
+            .find(recording, lambda leads: beats.keep_real(delineate(leads[0]), leads))
+            .points
+        )
 
     def _trace(
         self, recording: Recording, compute: Callable[[Sequence[Lead]], NDArray], n_rows: int

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,21 +42,23 @@ class Delineation(NamedTuple):
     peaks_only: bool = False
     warning: str = ""
 
+    def attrs(self, fs: float | None) -> dict[str, Any]:
+        """Return the table's ``attrs``, given the recording's rate."""
+        facts = {
+            "fs": fs,
+            "lead": self.lead,
+            "gaps": [[gap.start, gap.stop] for gap in self.gaps] or None,
+            "gap_causes": [gap.cause for gap in self.gaps] or None,
+            "peaks_only": self.peaks_only or None,
+            "speed": None if self.speed == 1 else self.speed,
+        }
+        return {key: value for key, value in facts.items() if value is not None}
+
     def to_table(self, recording: Recording | None) -> FiducialTable:
         """Return the data frame."""
-        table = FiducialTable.from_points(
-            self.columns,
-            recording,
-            fs=None if recording is None else recording.fs,
-            lead=self.lead,
-            gaps=[(gap.start, gap.stop) for gap in self.gaps],
-            gap_causes=[gap.cause for gap in self.gaps],
-            positions=self.positions[len(POINTS) :],
-        )
-        if self.peaks_only:
-            table.attrs["peaks_only"] = True
-        if self.speed != 1:
-            table.attrs["speed"] = self.speed
+        extra_positions = self.positions[len(POINTS) :]
+        table = FiducialTable.from_points(self.columns, recording, positions=extra_positions)
+        table.attrs.update(self.attrs(None if recording is None else recording.fs))
         return table
 
 

@@ -1,11 +1,14 @@
 """The parts that all delineators share, each against a case worked by hand."""
 
 import gc
+import pickle
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import find_peaks
+from sklearn.base import clone
 
 import skecg
 from skecg import FiducialTable
@@ -122,3 +125,51 @@ def test_a_large_batch_keeps_its_order_and_the_garbage_collector(collecting):
     for table, strip in zip(tables, strips, strict=True):
         assert table.equals(skecg.delineate(strip, 250))
         np.testing.assert_array_equal(table.recording.signal, strip)
+
+
+class TallestPeaks(skecg.BaseDelineator):
+    """A user's method, written as the manual of 0.1.0 told them to."""
+
+    _name = "tallest"
+    _finds_boundaries = False
+    _extra_columns = {"height": "float"}  # noqa: RUF012
+
+    def __init__(self, *, least=0.6, fs=None, lead=None, n_jobs=None, verbose=0):
+        self.least = least
+        self.fs = fs
+        self.lead = lead
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _learn(self, examples):
+        return {"n_examples": np.array(len(examples))}
+
+    def _configure(self, parameters):
+        self.n_examples_ = int(parameters["n_examples"])
+
+    def _delineate(self, lead):
+        peaks = find_peaks(lead.signal, self.least, distance=50)[0]
+        return {"r_peak": peaks.astype(float), "height": lead.signal[peaks]}
+
+    def _table(self, points, recording, gaps=None):
+        return super()._table(points, recording, gaps)
+
+
+def test_a_subclass_written_for_the_first_release_works():
+    method = clone(TallestPeaks(fs=250)).fit([RECORDING.signal], [TRUTH])
+    (table,) = pickle.loads(pickle.dumps(method)).transform([RECORDING.signal])
+    assert table["r_peak"].tolist() == TRUTH["r_peak"].dropna().tolist()
+    assert table["height"].between(0.8, 1.2).all()
+    assert set(method.get_params()) == {"least", "fs", "lead", "n_jobs", "verbose"}
+
+
+def test_arrays_hold_what_the_table_holds(Delineator):
+    x = RECORDING.signal.copy()
+    x[1000:1200] = np.nan
+    delineator, recording = Delineator.shipped(), skecg.Recording(x, 250)
+    arrays, (table,) = delineator._find_arrays(recording), delineator.transform([recording])
+    assert list(arrays.columns) == list(table.columns)
+    assert list(arrays.positions) == [name for name in table if table[name].dtype == "Int64"]
+    assert arrays.attrs(250.0).items() <= table.attrs.items()
+    for name in POINTS:
+        np.testing.assert_array_equal(arrays.columns[name], table.to_points()[name])
