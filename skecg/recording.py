@@ -115,6 +115,11 @@ class Recording:
         """Length in seconds."""
         return self.n_times / self.fs
 
+    @property
+    def millivolts(self) -> NDArray[np.float64]:
+        """For each lead, the factor that gives mV, or NaN if its unit is unknown."""
+        return np.array([np.nan if unit is None else MILLIVOLTS[unit] for unit in self.units])
+
     def read(
         self, start: int = 0, stop: int | None = None, leads: Sequence[int] | None = None
     ) -> NDArray[np.float64]:
@@ -205,7 +210,8 @@ def _check_signal(signal: Any) -> NDArray[Any]:
     if samples.ndim == 2 and len(samples) > min(samples.shape[1], MAX_LEADS):
         raise ValueError(
             f"A signal of shape {samples.shape} would have {len(samples)} leads. The shape is "
-            f"(n_leads, n_times), with at most {MAX_LEADS} leads: pass signal.T."
+            f"(n_leads, n_times), with at most {MAX_LEADS} leads: pass signal.T for each "
+            "recording."
         )
     if samples.flags.writeable:
         samples = samples.copy()

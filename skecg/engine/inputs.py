@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -10,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from skecg.fiducials import FiducialTable, as_tables
+from skecg.fiducials.batch import carry_index as carry_index
 from skecg.io import open_recording
-from skecg.recording import Recording
+from skecg.io.readers.wfdb.record import from_wfdb_record, is_wfdb_record
+from skecg.recording import MAX_LEADS, Recording
 
 MIN_FS = 50.0
 
@@ -19,13 +22,24 @@ MIN_FS = 50.0
 Source = Recording | str
 
 
-def as_sources(X: Any, fs: float | None) -> list[Source]:
+def as_sources(
+    X: Any,
+    fs: float | None,
+    lead_names: Sequence[str] | None = None,
+    lead: int | str | None = None,
+) -> list[Source]:
     """Check ``X`` and return one source a recording, without opening any file."""
-    if isinstance(X, Recording | str | os.PathLike):
+    if isinstance(X, Recording | str | os.PathLike) or is_wfdb_record(X):
         raise ValueError("X is a sequence of recordings. For a single one, pass [X].")
     if hasattr(X, "toarray"):
         raise TypeError("Sparse input is not supported: pass X.toarray().")
     if isinstance(X, pd.DataFrame):
+        if 0 < X.shape[1] <= 16 and len(X) >= 200 and any(d.kind in "iuf" for d in X.dtypes):
+            raise ValueError(
+                f"A frame of shape {X.shape} would be {len(X)} recordings of {X.shape[1]} samples. "
+                "For one recording with a column for each lead, pass [X]. For one recording a "
+                "row, pass only the column that holds them."
+            )
         X = X.to_numpy()
     elif not hasattr(X, "__iter__") and hasattr(X, "__array__"):
         X = np.asarray(X)
@@ -38,6 +52,8 @@ def as_sources(X: Any, fs: float | None) -> list[Source]:
             f"X of shape {X.shape} would be {len(X)} recordings of {X.shape[1]} samples. For one "
             "recording with a column for each lead, pass [X.T]."
         )
+    if isinstance(X, np.ndarray) and X.ndim == 3 and 0 < X.shape[2] <= MAX_LEADS < X.shape[1]:
+        X = X.transpose(0, 2, 1)  # leads last, as wfdb reads them; no ECG has that many leads
     items = list(X)
     if not items:
         raise ValueError("X is empty: give at least one recording.")
@@ -46,23 +62,35 @@ def as_sources(X: Any, fs: float | None) -> list[Source]:
             "X is one-dimensional, but each of its items must be a whole recording. Reshape your "
             "data: pass [signal], or call skecg.delineate(signal, fs)."
         )
-    return [as_source(item, fs) for item in items]
+    return [as_source(item, fs, lead_names, lead) for item in items]
 
 
-def as_source(item: Any, fs: float | None) -> Source:
-    """Return one array, recording or path as a source."""
+def as_source(
+    item: Any,
+    fs: float | None,
+    lead_names: Sequence[str] | None = None,
+    lead: int | str | None = None,
+) -> Source:
+    """Return one array, frame, ``wfdb.Record``, recording or path as a source.
+
+    ``lead_names`` names the leads of an array or frame that has no names of its own. ``lead`` is
+    the one that will be asked for, which a frame keeps even if it is not named as an ECG.
+    """
     if isinstance(item, Recording):
         return item
     if isinstance(item, str | os.PathLike):
         return os.path.abspath(item)  # workers may have another working directory
     if isinstance(item, FiducialTable):
         raise ValueError("X holds fiducial tables. Give signals as X, and annotations as y.")
+    if is_wfdb_record(item):
+        return from_wfdb_record(item)
     if fs is None:
         raise ValueError(
             "An array does not tell its sampling rate. Set fs in Hz, as in "
-            "HybridHMMDelineator(fs=250), or pass Recording(signal, fs)."
+            "delineate(signal, fs=250) or HybridHMMDelineator(fs=250), or pass "
+            "Recording(signal, fs)."
         )
-    return Recording(item, fs)
+    return Recording(item, fs, lead_names)
 
 
 def open_source(source: Source, fs: float | None) -> Recording:

@@ -10,12 +10,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skecg.exceptions import SignalWarning
 from skecg.fiducials import FiducialTable
+from skecg.fiducials.batch import carry_index, row_index
 
 #: The features that could be measured, and the reasons why others could not.
 Measured = tuple[dict[str, float], list[str]]
@@ -81,9 +83,7 @@ class TableFeatures(TransformerMixin, BaseEstimator):
     def _measure(self, table: FiducialTable) -> Measured:
         raise NotImplementedError
 
-    def _stack(
-        self, tables: list[FiducialTable], results: Iterable[Measured]
-    ) -> NDArray[np.float64]:
+    def _stack(self, tables: list[FiducialTable], results: Iterable[Measured]) -> Any:
         """Build the output, with one warning for each reason that leaves holes in it."""
         rows = np.full((len(tables), len(self.features_)), np.nan)
         affected: dict[str, list[str]] = {}
@@ -98,6 +98,11 @@ class TableFeatures(TransformerMixin, BaseEstimator):
             where = f"recording{'s' * (len(names) > 1)} {_some(names)}"
             message = f"{type(self).__name__} gives NaN for {where}: {reason}."
             warnings.warn(message, SignalWarning, stacklevel=4)
+        # scikit-learn takes the index of its output from a pandas input. A list of tables is none,
+        # and rows numbered afresh would be joined to the wrong patients by a ColumnTransformer.
+        own_config = getattr(self, "_sklearn_output_config", {})
+        if own_config.get("transform", get_config()["transform_output"]) == "pandas":
+            return pd.DataFrame(rows, row_index(tables), self.features_)
         return rows
 
     def _check_parameters(self) -> list[str]:
@@ -115,6 +120,8 @@ class TableFeatures(TransformerMixin, BaseEstimator):
 
     def _check_tables(self, X: Any) -> list[FiducialTable]:
         step = type(self).__name__
+        if isinstance(X, pd.DataFrame) and X.shape[1] == 1 and not isinstance(X, FiducialTable):
+            X = X.iloc[:, 0]  # a ColumnTransformer's selection of a column of tables
         if isinstance(X, pd.DataFrame):
             raise TypeError(f"{step} takes one table a recording: pass [table], not table.")
         tables = list(X) if isinstance(X, Iterable) else [X]
@@ -126,7 +133,7 @@ class TableFeatures(TransformerMixin, BaseEstimator):
                     f"{step} takes FiducialTables, not {type(table).__name__}. Put a delineator "
                     f"before it: make_pipeline(HybridHMMDelineator(), {step}())."
                 )
-        return tables
+        return carry_index(X, tables)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -31,7 +31,8 @@ class IntervalFeatures(TableFeatures):
     Notes
     -----
     ``rr``, ``pr``, ``p``, ``qrs``, ``qt``, ``qtc_bazett``, ``qtc_fridericia``
-        Medians in ms of :meth:`FiducialTable.intervals`.
+        Medians in ms of :meth:`FiducialTable.intervals`. RR starts at each beat's true
+        predecessor, so rows may be filtered first.
     ``n_beats``
         Number of QRS complexes.
     ``quality``
@@ -57,7 +58,7 @@ class IntervalFeatures(TableFeatures):
         values = {"n_beats": float(np.isfinite(points["r_peak"]).sum())}
         if not len(table):
             return values, ["no beats were found"]
-        intervals = table.intervals()
+        intervals = table.intervals(rr="detected")
         values |= intervals.median().where(intervals.count() >= self.min_beats).to_dict()
         if "quality" in table:
             values["quality"] = table["quality"].astype(float).mean()

@@ -1,0 +1,97 @@
+"""Turn arrays into the columns of a table, and back.
+
+The ``DataFrame`` constructor takes about as long as delineating a short strip, so frames are
+built from ready blocks where pandas offers that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.extensions import ExtensionArray
+
+from skecg.arrays import Floats
+from skecg.points import POINTS
+
+try:
+    from pandas.api.internals import create_dataframe_from_blocks
+except ImportError:  # before pandas 3
+    create_dataframe_from_blocks = None
+
+_UNEQUAL = "Each point needs one number a beat: put NaN where a wave is absent."
+
+
+def to_floats(values: Any) -> Floats:
+    """Return a column as floats, with NaN where it is missing."""
+    if type(values) is np.ndarray and values.dtype.kind != "O":
+        return values.astype(float, copy=False)
+    if hasattr(values, "to_numpy"):
+        return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    if isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1:
+        values = [np.nan if value is pd.NA else value for value in values]
+    return np.asarray(values, dtype=float)
+
+
+def to_indices(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """Round equally long columns to nullable integers."""
+    floats = np.array([to_floats(values) for values in columns.values()])
+    return dict(zip(columns, _to_nullable(np.rint(floats)), strict=True))
+
+
+def build_frame(
+    points: Mapping[str, Any] | pd.DataFrame, positions: Iterable[str]
+) -> tuple[pd.DataFrame, Floats]:
+    """Return a frame of the eleven points and then the other columns, and its R peaks."""
+    given = dict(points.items())
+    if given and given.keys().isdisjoint(POINTS):
+        raise ValueError(f"None of the columns {list(given)} is one of {', '.join(POINTS)}.")
+    n_rows = np.size(next((given[point] for point in POINTS if point in given), ()))
+    indices = [*POINTS, *(name for name in positions if name in given and name not in POINTS)]
+    samples = np.full((len(indices), n_rows), np.nan)
+    for row, name in enumerate(indices):
+        if name in given:
+            values = to_floats(given[name])
+            if values.shape != (n_rows,):
+                raise ValueError(_UNEQUAL)
+            samples[row] = values
+    np.rint(samples, out=samples)
+    r_peaks = samples[POINTS.index("r_peak")]
+
+    columns = dict.fromkeys(POINTS) | given
+    columns.update(zip(indices, _to_nullable(samples), strict=True))
+    others = {name: _copy(given[name]) for name in given.keys() - indices}
+    columns.update(others)
+    if any(values.ndim == 1 and len(values) != n_rows for values in others.values()):
+        raise ValueError(_UNEQUAL)
+    if create_dataframe_from_blocks is None or not all(map(_is_block, others.values())):
+        return pd.DataFrame(columns, copy=False), r_peaks
+    names, places = _layout(tuple(columns))
+    arrays = (array[None] if name in others else array for name, array in columns.items())
+    blocks = list(zip(arrays, places, strict=True))
+    rows = pd.RangeIndex.from_range(range(n_rows))
+    return create_dataframe_from_blocks(blocks, rows, names.view()), r_peaks
+
+
+def _to_nullable(samples: Floats) -> Iterable[Any]:
+    absent = ~np.isfinite(samples)
+    return map(pd.arrays.IntegerArray, np.where(absent, 0, samples).astype(np.int64), absent)
+
+
+def _copy(values: Any) -> Any:
+    """Copy a column, keeping a type of pandas' own such as categorical."""
+    if isinstance(values, pd.Series) and not isinstance(values.dtype, np.dtype):
+        values = values.array
+    return values.copy() if isinstance(values, ExtensionArray) else np.array(values)
+
+
+def _is_block(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "biuf"
+
+
+@lru_cache(maxsize=16)
+def _layout(names: tuple[str, ...]) -> tuple[pd.Index, list[Any]]:
+    return pd.Index(names), [np.array([place], dtype=np.intp) for place in range(len(names))]
