@@ -9,7 +9,14 @@ from pathlib import Path, PurePosixPath
 
 from skecg.io import atomic_path
 
-_VERSIONS = {"qtdb": "1.0.0", "ludb": "1.0.1", "afpdb": "1.0.0", "nstdb": "1.0.0"}
+_VERSIONS = {
+    "qtdb": "1.0.0",
+    "ludb": "1.0.1",
+    "afpdb": "1.0.0",
+    "nstdb": "1.0.0",
+    "mitdb": "1.0.0",
+    "svdb": "1.0.0",
+}
 _BASE_URL = "https://physionet.org/files"
 _CHECKSUMS = "SHA256SUMS.txt"
 _TIMEOUT_S = 30
