@@ -8,12 +8,12 @@ from functools import lru_cache
 from numbers import Real
 from typing import Any
 
-from skecg.delineation import method_class
+from skecg.delineation import METHODS, method_class
 from skecg.delineation.base import BaseDelineator
 from skecg.engine import inputs, storage
 from skecg.engine.species import SPEEDS
 from skecg.fiducials import FiducialTable
-from skecg.recording import check_fs
+from skecg.recording import Recording, check_fs
 
 
 def delineate(
@@ -59,16 +59,13 @@ def delineate(
     True
     """
     fs = None if fs is None else check_fs(fs)
-    if fs is None and hasattr(signal, "__array__"):
-        raise ValueError(
-            "An array does not tell its sampling rate: call delineate(signal, fs=...)."
-        )
     if not isinstance(lead, int | str | None) and not hasattr(lead, "__index__"):
         raise ValueError(f'lead is one index or name, or "all"; got {lead!r}.')
     if not isinstance(species, str | Real):
         raise ValueError(f"species is one of {', '.join(SPEEDS)}, or a number; got {species!r}.")
-    source = inputs.as_source(signal, fs)
-    if not isinstance(source, str) and fs not in (None, source.fs):
+    source = inputs.as_source(signal, fs, lead_names, lead)
+    is_frame = hasattr(signal, "columns")  # its own rate wins with a warning, as a file's does
+    if not isinstance(source, str) and not is_frame and fs not in (None, source.fs):
         raise ValueError(f"fs={fs:g} contradicts the recording's {source.fs:g} Hz: leave fs out.")
     return shipped_delineator(method, fs, lead, n_jobs, species).transform([source])[0]
 
@@ -83,6 +80,28 @@ def shipped_delineator(
 ) -> BaseDelineator:
     """Return a shared delineator with its shipped parameters. Do not change it."""
     return method_class(method).shipped(fs=fs, lead=lead, species=species, n_jobs=n_jobs)
+
+
+def compile_kernels(methods: str | Sequence[str] | None = None) -> None:
+    """Compile now what the first call of each method would, and keep it in numba's cache.
+
+    Run it when building a container image. The cache is used even if it is read-only afterwards.
+
+    Parameters
+    ----------
+    methods : str or sequence of str, optional
+        Short names, as for :func:`delineate`. By default every method.
+    """
+    from skecg.datasets import make_ecg
+
+    names = list(METHODS) if methods is None else [methods] if isinstance(methods, str) else methods
+    classes = [method_class(name) for name in names]
+    # Resampling, ectopic beats and several leads each reach kernels that others do not.
+    x = make_ecg(12, 360, rhythm="bigeminy", random_state=0)[0].signal
+    recording = Recording([x, -x], 360, leads=["I", "II"], units="mV")
+    for method in classes:
+        for lead in (None, "all"):
+            method.shipped(lead=lead).transform([recording])
 
 
 def load_delineator(path: str | os.PathLike[str]) -> BaseDelineator:

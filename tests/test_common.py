@@ -126,7 +126,7 @@ def test_lead_choice(Delineator):
         (X[0].signal, r"pass \[signal\]"),
         (X[0], r"pass \[X\]"),
         (np.zeros((2000, 2)), r"pass \[X.T\]"),
-        (np.zeros((1, 2000, 2)), r"pass signal.T"),
+        ([np.zeros((2000, 2))], r"pass signal.T"),
         (np.zeros((3, 0)), "not empty"),
         ([], "empty"),
         (Y, "annotations as y"),

@@ -177,7 +177,7 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         """
         self._check_fitted()
         sources = self._sources(X)
-        return batch.tabulate(
+        tables = batch.tabulate(
             sources,
             self._find_beats,
             self._table,
@@ -185,6 +185,7 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
             n_jobs=self.n_jobs,
             verbose=self.verbose,
         )
+        return inputs.carry_index(X, tables)
 
     def fit_transform(self, X: Any, y: Any = None, fiducials: Any = None) -> FiducialTables:
         """Call :meth:`fit`, then :meth:`transform`."""
@@ -297,12 +298,13 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         return speed_of(self.species)
 
     def _sources(self, X: Any) -> list[inputs.Source]:
-        return inputs.as_sources(X, self.fs)
+        return inputs.as_sources(X, self.fs, self.lead_names, self.lead)
 
     def _open(self, item: Any) -> Recording:
         """Open the one array, recording or path given to a method that inspects a fit."""
         self._check_fitted()
-        return inputs.open_source(inputs.as_source(item, self.fs), self.fs)
+        source = inputs.as_source(item, self.fs, self.lead_names, self.lead)
+        return inputs.open_source(source, self.fs)
 
     def _delineate_leads(self, leads: Sequence[Lead]) -> Points:
         """Return the real beats of one stretch. Override it to combine leads sooner."""

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from skecg.fiducials import POINTS, Points, pair_nearest
-from skecg.preprocessing import WORKING_FS, Lead, beat_quality
+from skecg.preprocessing import WORKING_FS, Lead, beat_quality, kernels
 
 #: The eleven points as rows and the beats as columns.
 Matrix = NDArray[np.float64]
@@ -17,6 +17,8 @@ Matrix = NDArray[np.float64]
 P_ON, P_PEAK, P_OFF, QRS_ON, Q_PEAK, R_PEAK, S_PEAK, QRS_OFF, T_ON, T_PEAK, T_OFF = range(11)
 SAME_BEAT = 0.15 * WORKING_FS
 _GAP_GUARD = 8  # samples; the edge of a gap can look like a QRS
+#: For each point, the peak that it cannot stand without.
+_PEAK_OF = np.array([P_PEAK] * 3 + [R_PEAK] * 5 + [T_PEAK] * 3)
 
 
 def anchors(points: Points) -> NDArray[np.float64]:
@@ -33,9 +35,17 @@ def distance_to_nearest(
     return np.minimum(times - padded[after], padded[after + 1] - times)
 
 
-def select(points: Points, rows: NDArray) -> Points:
+def select(points: Points, rows: NDArray | slice) -> Points:
     """Return some rows of every column."""
     return {name: values[rows] for name, values in points.items()}
+
+
+def in_time_order(points: Points) -> Points:
+    """Sort the rows by their QRS, or else their P wave, and drop those that have neither."""
+    times = anchors(points)
+    if not len(times) or (times[0] == times[0] and (times[1:] >= times[:-1]).all()):
+        return points
+    return select(points, np.argsort(times, kind="stable")[: np.count_nonzero(times == times)])
 
 
 def concatenate(parts: Sequence[Points]) -> Points:
@@ -53,36 +63,51 @@ def no_beats() -> Points:
 
 def keep_real(found: Points, leads: Sequence[Lead]) -> Points:
     """Drop what lies outside the signal, in a gap or in noise; sort; and add ``quality``."""
-    count = len(found["r_peak"])
-    matrix = np.full((len(POINTS), count), np.nan)
-    for row, point in enumerate(POINTS):
-        if point in found:
-            matrix[row] = found[point]
-    points = found | dict(zip(POINTS, matrix, strict=True))
+    absent = np.full(len(found["r_peak"]), np.nan)
+    points = dict.fromkeys(POINTS, absent) | found
+    given = leads[0].r_peaks
+    if given is not None:
+        points = _keep_given(points | {p: np.asarray(points[p], float) for p in POINTS}, given)
     hidden = leads[0].hidden
     for lead in leads[1:]:
         hidden = hidden & lead.hidden
-    given = leads[0].r_peaks
-    if given is not None:
-        points = _keep_given(points, given)
-        matrix = np.array([points[point] for point in POINTS])
-        points |= dict(zip(POINTS, matrix, strict=True))
-    _drop_unseen(matrix, hidden, given is None)
+    points = drop_unseen(points, hidden, guard=given is None)
 
-    times = anchors(points)
-    rows = np.argsort(times, kind="stable")[: np.count_nonzero(times == times)]
-    is_beat = np.isfinite(matrix[R_PEAK, rows])
-    r_peaks = np.rint(times[rows[is_beat]]).astype(np.int64)
+    is_beat = np.isfinite(points["r_peak"])
+    r_peaks = np.rint(points["r_peak"][is_beat]).astype(np.int64)
     if not len(r_peaks):
         return no_beats()
     quality, real = beat_quality(leads[0].signal, r_peaks)
     for lead in leads[1:]:
         other, also_real = beat_quality(lead.signal, r_peaks)
         quality, real = np.maximum(quality, other), real | also_real
-    # A P wave without a QRS stands or falls with the beat before it.
-    owner = np.maximum(np.cumsum(is_beat) - 1, 0)
-    keep = real[owner] | (given is not None)
-    return select(points, rows[keep]) | {"quality": quality[owner[keep]]}
+    if len(r_peaks) < len(is_beat):  # a P wave without a QRS stands or falls with the beat before
+        owner = np.maximum(np.cumsum(is_beat) - 1, 0)
+        quality, real = quality[owner], real[owner]
+    points["quality"] = quality
+    all_stay = given is not None or np.count_nonzero(real) == len(real)
+    return points if all_stay else select(points, real)
+
+
+def drop_unseen(points: Points, hidden: NDArray[np.bool_], guard: bool = True) -> Points:
+    """Remove the points that lie outside the signal or in ``hidden``, and sort the rows.
+
+    A wave goes with its peak, and a whole beat with its QRS. With ``guard``, so does a beat just
+    beside a hidden stretch.
+    """
+    matrix = np.array([points[point] for point in POINTS], dtype=float)
+    had_qrs = np.isfinite(matrix[R_PEAK])
+    seen = (matrix > -0.5) & (matrix < len(hidden) - 0.5)
+    if np.count_nonzero(hidden):
+        at = np.rint(np.where(seen, matrix, 0)).astype(np.intp)
+        seen &= ~hidden[at]
+        if guard:
+            around = at[R_PEAK, :, None] + np.arange(-_GAP_GUARD, _GAP_GUARD + 1)
+            seen[R_PEAK] &= ~hidden.take(around, mode="clip").any(axis=1)
+    seen[P_PEAK] &= seen[R_PEAK] == had_qrs
+    seen[T_PEAK] &= seen[R_PEAK]
+    matrix[~(seen & seen[_PEAK_OF])] = np.nan
+    return in_time_order(points | dict(zip(POINTS, matrix, strict=True)))
 
 
 def _keep_given(points: Points, given: NDArray[np.int64]) -> Points:
@@ -100,86 +125,44 @@ def pad_blank(values: NDArray) -> NDArray:
     return np.concatenate([values, blank])
 
 
-@njit(cache=True, nogil=True)
-def _drop_unseen(matrix: Matrix, hidden: NDArray[np.bool_], guard: bool) -> None:
-    for beat in matrix.T:
-        had_qrs = np.isfinite(beat[R_PEAK])
-        for row in range(len(beat)):
-            if not -0.5 < beat[row] < len(hidden) - 0.5:
-                beat[row] = np.nan
-                continue
-            i = round(beat[row])
-            reach = _GAP_GUARD if guard and row == R_PEAK else 0
-            for j in range(max(i - reach, 0), min(i + reach + 1, len(hidden))):
-                if hidden[j]:
-                    beat[row] = np.nan
-        if np.isnan(beat[P_PEAK]) or (had_qrs and np.isnan(beat[R_PEAK])):
-            beat[:QRS_ON] = np.nan
-        if np.isnan(beat[R_PEAK]):
-            beat[QRS_ON:] = np.nan
-        if np.isnan(beat[T_PEAK]):
-            beat[T_ON:] = np.nan
-
-
 def to_native(points: Points, lead: Lead, positions: Sequence[str], snap: bool) -> Points:
     """Convert to whole sample indices of the recording, which never go backwards in a row."""
-    matrix = np.array([points[point] for point in POINTS])
-    snapped = np.zeros(len(POINTS), dtype=bool)
-    snapped[Q_PEAK : S_PEAK + 1] = snap
-    _settle(matrix, lead.signal, lead.native, lead.faulty, lead.step, snapped)
+    working, last = np.array([points[point] for point in POINTS]), len(lead.native) - 1
+    matrix = np.minimum(np.maximum(np.rint(working * lead.step), 0), last)
+    reach = math.ceil(lead.step)
+    if snap:  # the extremum at the recording's own rate lies between our samples
+        qrs = slice(Q_PEAK, S_PEAK + 1)
+        peaks = np.minimum(np.maximum(np.rint(working[qrs]), 0), len(lead.signal) - 1)
+        kernels.snap_peaks(peaks, matrix[qrs], lead.signal, lead.native, reach)
+    if np.count_nonzero(lead.faulty):
+        _step_off_dropouts(matrix, lead.faulty, 6 * reach)
+    put_in_order(matrix)
     native = points | dict(zip(POINTS, matrix + lead.start, strict=True))
-    last = len(lead.native) - 1
     for name in positions:
         if name in points:
             # Such a column is named after its point, as in p_on_low, and goes when that does.
             owner = next((point for point in POINTS if name.startswith(point)), "r_peak")
             values = np.clip(np.rint(points[name] * lead.step), 0, last) + lead.start
             native[name] = np.where(np.isnan(native[owner]), np.nan, values)
-    return native
+    return in_time_order(native)  # an R peak may have moved past a lone P wave
 
 
-@njit(cache=True, nogil=True)
-def _settle(
-    matrix: Matrix,
-    signal: NDArray[np.float64],
-    native: NDArray[np.float64],
-    faulty: NDArray[np.bool_],
-    step: float,
-    snapped: NDArray[np.bool_],
-) -> None:
-    last, reach = len(native) - 1, int(np.ceil(step))
-    for beat in matrix.T:
-        for row in range(len(beat)):
-            if np.isnan(beat[row]):
-                continue
-            i = min(max(round(beat[row] * step), 0), last)
-            if snapped[row]:  # the extremum at the recording's own rate lies between our samples
-                k = round(beat[row])
-                bend = 2 * signal[k] - signal[max(k - 2, 0)] - signal[min(k + 2, len(signal) - 1)]
-                for j in range(max(i - reach, 0), min(i + reach, last) + 1):
-                    if bend * (native[j] - native[i]) > 0:
-                        i = j
-            if faulty[i]:  # step off a dropout too brief to hide a wave
-                for distance in range(1, 6 * reach):
-                    for j in (max(i - distance, 0), min(i + distance, last)):
-                        if faulty[i] and not faulty[j]:
-                            i = j
-            beat[row] = i
-    put_in_order(matrix)
+def _step_off_dropouts(matrix: Matrix, faulty: NDArray[np.bool_], reach: int) -> None:
+    """Move points off the dropouts too brief to hide a wave, to the nearest true sample."""
+    on_fault = np.isfinite(matrix) & faulty[np.nan_to_num(matrix).astype(np.intp)]
+    steps = np.array(sorted(range(1 - reach, reach), key=abs))
+    options = np.clip(matrix[on_fault].astype(np.intp)[:, None] + steps, 0, len(faulty) - 1)
+    matrix[on_fault] = options[np.arange(len(options)), faulty[options].argmin(axis=1)]
 
 
-@njit(cache=True, nogil=True)
 def put_in_order(matrix: Matrix) -> None:
-    """Move points that go backwards up to their neighbour, outwards from the R peak."""
-    for beat in matrix.T:
-        for direction in (-1, 1):
-            limit = beat[R_PEAK]
-            for distance in range(1, R_PEAK + 1):
-                row = R_PEAK + direction * distance
-                if direction * (beat[row] - limit) < 0:
-                    beat[row] = limit
-                if np.isfinite(beat[row]):
-                    limit = beat[row]
+    """Move points that go backwards up to their neighbour, outwards from the R peak.
+
+    Rows are not compared with each other, since a P wave may lie on the T wave before it.
+    """
+    later, earlier = matrix[R_PEAK:], matrix[R_PEAK::-1]
+    np.maximum(later, np.fmax.accumulate(later), out=later)
+    np.minimum(earlier, np.fmin.accumulate(earlier), out=earlier)
 
 
 def restore_given(points: Points, given: NDArray[np.int64], fs: float) -> Points:
@@ -188,4 +171,4 @@ def restore_given(points: Points, given: NDArray[np.int64], fs: float) -> Points
     partner = pair_nearest(matrix[R_PEAK], given.astype(float), SAME_BEAT * fs / WORKING_FS)
     matrix[R_PEAK, partner >= 0] = np.sort(given[partner[partner >= 0]])
     put_in_order(matrix)
-    return points | dict(zip(POINTS, matrix, strict=True))
+    return in_time_order(points | dict(zip(POINTS, matrix, strict=True)))

@@ -83,24 +83,30 @@ def read_chunk(
 
 
 def join_chunks(parts: Sequence[Points], chunks: Sequence[Chunk], fs: float) -> Points:
-    """Join neighbouring chunks' beats, with none lost or doubled.
-
-    Two chunks may place one beat a sample apart, on either side of their border. So the cut is
-    made nearby, in the middle of the longest stretch in which neither has a beat.
-    """
+    """Join neighbouring chunks' beats, with none lost or doubled."""
     if len(parts) == 1:
         return parts[0]
-    times = [beats.anchors(part) for part in parts]
-    cuts, reach = [-np.inf], _SEAM_S * fs
-    for chunk, pair in zip(chunks[1:], pairwise(times), strict=True):
-        near = np.clip(np.concatenate(pair) - chunk.start, -reach, reach)
-        near = np.unique([-reach, *near, reach])
-        widest = np.diff(near).argmax()
-        cuts.append(chunk.start + near[widest : widest + 2].mean())
-    spans = pairwise([*cuts, np.inf])
-    return beats.concatenate(
-        [
-            beats.select(part, (t >= a) & (t < b))
-            for part, t, (a, b) in zip(parts, times, spans, strict=True)
-        ]
-    )
+    borders = zip(chunks[1:], pairwise(parts), strict=True)
+    cuts = [find_seam(pair, chunk.start, _SEAM_S * fs) for chunk, pair in borders]
+    kept = []
+    for part, (a, b) in zip(parts, pairwise([-np.inf, *cuts, np.inf]), strict=True):
+        kept.append(beats.select(part, slice(*np.searchsorted(beats.anchors(part), [a, b]))))
+    return beats.concatenate(kept)
+
+
+def find_seam(versions: Sequence[Points], border: float, reach: float) -> float:
+    """Return where to pass from one version of the beats to another, within reach of a border.
+
+    Two versions may place one beat a sample apart, or one may give a P wave a row of its own that
+    the other gives to the next beat. So the seam is the middle of the longest stretch in which
+    neither has a peak, and which does not part a P wave from its QRS.
+    """
+    p, r = (np.concatenate([v[name] for v in versions]) - border for name in ("p_peak", "r_peak"))
+    near = (np.fmax(p, r) >= -reach) & (np.fmin(p, r) <= reach)
+    p, r = p[near], r[near]
+    peaks = np.concatenate([p, r])
+    edges = np.unique([-reach, *peaks[np.abs(peaks) < reach], reach])
+    middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    parts_a_beat = ((p < middles[:, None]) & (middles[:, None] < r)).any(axis=1)
+    # Where one beat's P wave precedes the R peak before it, only slivers may be left.
+    return border + middles[np.where(parts_a_beat, widths / 10, widths).argmax()]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from skecg.arrays import Floats
 from skecg.engine import beats
 from skecg.fiducials import WAVES, Points, pair_nearest
 from skecg.preprocessing import WORKING_FS, Lead
@@ -21,6 +22,20 @@ def fuse_leads(results: Sequence[Points], leads: Sequence[Lead]) -> Points:
     if len(pairs) <= 1:
         return beats.concatenate(results)
     results, leads = zip(*sorted(pairs, key=lambda pair: -pair[0]["quality"].mean()), strict=True)
+    with_qrs = [beats.select(result, np.isfinite(result["r_peak"])) for result in results]
+    beat_times = [result["r_peak"] for result in with_qrs]
+    fused = _vote(with_qrs, leads, beat_times)
+    # P waves without a QRS vote among themselves, since one may lie right beside a beat.
+    alone = [beats.select(result, np.isnan(result["r_peak"])) for result in results]
+    if not any(len(result["p_peak"]) for result in alone):
+        return fused
+    lone_p = _vote(alone, leads, beat_times)
+    is_new = pair_nearest(lone_p["p_peak"], fused["p_peak"], beats.SAME_BEAT) < 0
+    return beats.in_time_order(beats.concatenate([fused, beats.select(lone_p, is_new)]))
+
+
+def _vote(results: Sequence[Points], leads: Sequence[Lead], beat_times: Sequence[Floats]) -> Points:
+    """Fuse rows of one kind. The best lead comes first."""
     lead_times = [beats.anchors(result) for result in results]
     times = lead_times[0]
     for own in lead_times[1:]:
@@ -28,7 +43,7 @@ def fuse_leads(results: Sequence[Points], leads: Sequence[Lead]) -> Points:
     times = np.sort(times)
     rows = np.array([pair_nearest(times, own, beats.SAME_BEAT) for own in lead_times])
     seen = rows >= 0
-    working = seen | [_is_working(*pair, times) for pair in zip(leads, lead_times, strict=True)]
+    working = seen | [_is_working(*pair, times) for pair in zip(leads, beat_times, strict=True)]
     # The best lead breaks a tie, or each of two leads would add its false beats.
     tie_break = np.where(working[0], np.where(seen[0], 0.5, -0.5), 0.5)
     keep = 2 * seen.sum(axis=0) + tie_break > working.sum(axis=0)
@@ -46,7 +61,7 @@ def fuse_leads(results: Sequence[Points], leads: Sequence[Lead]) -> Points:
     for peak in ("p_peak", "q_peak", "s_peak", "t_peak"):
         for point in WAVES.get(peak[0], (peak,)):
             fused[point][2 * votes[peak] < seen.sum(axis=0)] = np.nan
-    return beats.select(fused, keep & np.isfinite(beats.anchors(fused)))
+    return beats.in_time_order(beats.select(fused, keep))
 
 
 def _is_working(lead: Lead, own: NDArray[np.float64], times: NDArray[np.float64]) -> NDArray:

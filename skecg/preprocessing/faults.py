@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from skecg.arrays import Floats, Mask, Signal
-from skecg.preprocessing.filters import ranked
+from skecg.preprocessing.blocks import BLOCK_S, block_edges, block_extremes, running_level
 
-BLOCK_S = 2.0  # long enough to hold a beat at 30 a minute
-NEIGHBOURHOOD = 9  # blocks
 BRIEF_S = 0.02  # a shorter dropout hides no wave
+_STUCK_S = 0.2  # the top of a clipped QRS is shorter
+_LONGEST_DRAWN_PAUSE_S = 8.0
+_DRAWN_TURNS = 12  # a drawn beat turns at P, Q, R, S, T and few notches; noise turns far more often
+_ARTEFACT_SIZE = 10  # times the usual size; ectopic beats reach five
 
 
 def runs(mask: Mask) -> NDArray[np.intp]:
     """Return the ``[start, stop)`` of each run of True, of shape (n, 2)."""
-    if not mask.any():
+    if not np.count_nonzero(mask):
         return np.empty((0, 2), dtype=np.intp)
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
@@ -24,8 +25,10 @@ def runs(mask: Mask) -> NDArray[np.intp]:
 def find_faults(x: Signal, fs: float) -> Mask:
     """Mark the samples that are not finite, flat or clipped, or part of a huge artefact."""
     bad = ~np.isfinite(x)
-    _mark_stuck(x, fs, bad)
-    _mark_artefacts(x, fs, bad)
+    for start, stop in _stuck_runs(x, fs):
+        bad[start:stop] = True
+    if len(x):
+        _mark_artefacts(x, fs, bad)
     return bad
 
 
@@ -38,83 +41,69 @@ def cause_of(samples: Floats) -> str:
     return "flat" if 2 * np.count_nonzero(repeated.all(axis=0)) >= repeated.shape[1] else "noise"
 
 
-@njit(cache=True, nogil=True)
-def _mark_stuck(x: Signal, fs: float, bad: Mask) -> None:
-    n, shortest, start = len(x), int(0.2 * fs), 0
-    while start + shortest <= n:
-        if x[start] != x[start + shortest - 1]:
-            start += 1
-            continue
-        stop = start + 1
-        while stop < n and x[stop] == x[start]:
-            stop += 1
-        if stop - start >= shortest and (
-            stop - start >= min(BLOCK_S * fs, n) or _is_abrupt(x, start, stop, int(fs))
-        ):
-            bad[start:stop] = True
-        start = stop
+def _stuck_runs(x: Signal, fs: float) -> list[list[int]]:
+    """Return the runs of one value that are neither a quiet baseline nor a drawn one."""
+    shortest = int(_STUCK_S * fs)
+    probes = x[:: max(shortest // 5, 1)]
+    if b"\1\1\1\1" not in (probes[1:] == probes[:-1]).tobytes():  # any such run holds five probes
+        return []
+    spans = runs((x[1:] == x[:-1]) & np.isfinite(x[1:])) + np.array([0, 1])
+    spans = spans[spans[:, 1] - spans[:, 0] >= shortest]
+    if not len(spans):
+        return []
+    lengths = spans[:, 1] - spans[:, 0]
+    long = lengths >= min(BLOCK_S * fs, len(x))
+    stuck = long | _are_abrupt(x, spans, int(fs))
+    if stuck.any():
+        at_an_end = (spans[:, 0] == 0) | (spans[:, 1] == len(x))
+        between_waves = (lengths <= _LONGEST_DRAWN_PAUSE_S * fs) & ~(long & at_an_end)
+        stuck &= ~(between_waves & _on_drawn_baseline(x, spans, fs))
+    return spans[stuck].tolist()
 
 
-@njit(cache=True, nogil=True)
-def _is_abrupt(x: Signal, start: int, stop: int, reach: int) -> bool:
+def _are_abrupt(x: Signal, spans: NDArray[np.intp], reach: int) -> Mask:
     """Tell a stuck stretch from a quiet baseline, which the trace glides into and out of."""
-    low = high = x[start]
-    resolution = np.inf
-    for i in range(max(start - reach, 1), min(stop + reach, len(x))):
-        if np.isfinite(x[i]):
-            low, high = min(low, x[i]), max(high, x[i])
-            if abs(x[i] - x[i - 1]) > 0:
-                resolution = min(resolution, abs(x[i] - x[i - 1]))
-    gentle = min(max(0.012 * (high - low), 3.5 * resolution), 0.1 * (high - low))
-    before, after = x[max(start - 1, 0)], x[min(stop, len(x) - 1)]
-    return abs(before - x[start]) > gentle or abs(after - x[start]) > gentle
+    before, after = spans[:, :1] + np.arange(-reach, 1), spans[:, 1:] + np.arange(-1, reach)
+    around = x.take(np.hstack([before, after]), mode="clip")
+    around[~np.isfinite(around)] = np.nan
+    size = np.fmax.reduce(around, axis=1) - np.fmin.reduce(around, axis=1)
+    steps = np.abs(np.diff(around, axis=1))
+    resolution = np.where(steps > 0, steps, np.inf).min(axis=1)
+    gentle = np.minimum(np.maximum(0.012 * size, 3.5 * resolution), 0.1 * size)
+    return np.fmax(steps[:, reach - 1], steps[:, reach + 1]) > gentle
 
 
-@njit(cache=True, nogil=True)
-def block_extremes(x: Signal, fs: float, bad: Mask) -> tuple[Signal, Signal]:
-    """Return the least and greatest good sample of equal blocks; NaN if under half are good."""
-    count = max(1, int(len(x) / (BLOCK_S * fs)))
-    lows, highs = np.full(count, np.nan), np.full(count, np.nan)
-    for k in range(count):
-        start, stop = k * len(x) // count, (k + 1) * len(x) // count
-        low, high, good = np.inf, -np.inf, 0
-        for i in range(start, stop):
-            if not bad[i]:
-                low, high, good = min(low, x[i]), max(high, x[i]), good + 1
-        if 2 * good >= stop - start:
-            lows[k], highs[k] = low, high
-    return lows, highs
+def _on_drawn_baseline(x: Signal, spans: NDArray[np.intp], fs: float) -> Mask:
+    """Tell which constant runs are the baseline of an ECG that was drawn without noise.
 
-
-@njit(cache=True, nogil=True)
-def running_level(values: Signal, upper: bool) -> Signal:
-    """Return each block's local median (or upper quartile), passing over NaN.
-
-    A median keeps the edge where the gain changes, and ignores a lone outlier.
+    Such a level returns all through the signal, with only a few smooth waves in between. That
+    sets it apart from an amplifier's limit, and from lost samples that were filled with zeros.
     """
-    levels, window = np.full(len(values), np.nan), np.empty(NEIGHBOURHOOD)
-    for k in range(len(values)):
-        first = max(0, min(k - NEIGHBOURHOOD // 2, len(values) - NEIGHBOURHOOD))
-        count = 0
-        for value in values[first : first + NEIGHBOURHOOD]:
-            if np.isfinite(value):
-                window[count] = value
-                count += 1
-        if count:
-            levels[k] = ranked(window[:count], max(count // 2, count - 3 if upper else 0))
-    return levels
+    levels = x[spans[:, 0]]
+    values, counts = np.unique(levels, return_counts=True)
+    present = x[np.isfinite(x)]
+    steps = np.diff(present)
+    steps = steps[steps != 0]
+    n_turns = np.count_nonzero((steps[1:] > 0) != (steps[:-1] > 0))
+    is_drawn = (
+        counts.max() >= max(2, len(present) / (2 * BLOCK_S * fs))
+        and n_turns <= _DRAWN_TURNS * counts.max()
+        and np.ptp(present) > 4 * np.abs(steps).min(initial=np.inf)  # not a flickering last bit
+    )
+    return (levels == values[counts.argmax()]) & is_drawn
 
 
-@njit(cache=True, nogil=True)
 def _mark_artefacts(x: Signal, fs: float, bad: Mask) -> None:
     lows, highs = block_extremes(x, fs, bad)
-    usual, centres = running_level(highs - lows, True), running_level((highs + lows) / 2, False)
-    reach = int(0.1 * fs)
-    for k in range(len(lows)):
-        if highs[k] - lows[k] > 10 * usual[k]:  # ectopic beats reach five times the others
-            for i in range(k * len(x) // len(lows), (k + 1) * len(x) // len(lows)):
-                if abs(x[i] - centres[k]) > 4 * usual[k]:
-                    bad[max(i - reach, 0) : i + reach] = True
+    sizes = highs - lows
+    if sizes.max() <= _ARTEFACT_SIZE * sizes.min():
+        return
+    usual, centres = running_level(sizes, upper=True), running_level((highs + lows) / 2)
+    edges, reach = block_edges(len(x), fs), int(0.1 * fs)
+    for k in np.flatnonzero(sizes > _ARTEFACT_SIZE * usual):
+        far = np.abs(x[edges[k] : edges[k + 1]] - centres[k]) > 4 * usual[k]
+        for start, stop in runs(far) + edges[k]:
+            bad[max(start - reach, 0) : stop - 1 + reach] = True
 
 
 def bridge(x: Signal, fs: float, bad: Mask) -> Mask:

@@ -9,10 +9,13 @@ from functools import lru_cache
 import numpy as np
 from numba import njit
 
-from skecg.arrays import Signal
+from skecg.arrays import Floats, Signal
+from skecg.preprocessing import kernels
+
+_MAINS_HZ = (50.0, 60.0)
+_RESAMPLING_LOBES = 10  # to either side, as in scipy's resample_poly
 
 
-@njit(cache=True, nogil=True)
 def high_pass(x: Signal, fs: float, cutoff: float) -> Signal:
     """Run a second-order Butterworth high-pass forwards and backwards.
 
@@ -22,60 +25,20 @@ def high_pass(x: Signal, fs: float, cutoff: float) -> Signal:
     k = math.tan(math.pi * cutoff / fs)
     b = 1 / (1 + math.sqrt(2) * k + k * k)
     a1, a2 = 2 * (k * k - 1) * b, (1 - math.sqrt(2) * k + k * k) * b
-    n = len(x)
-    pad = min(n - 1, int(1.5 * fs / cutoff))
-    y = np.empty(n + 2 * pad)
-    for i in range(pad):
-        y[i], y[pad + n + i] = x[pad - i], x[n - 2 - i]
-    for i in range(n):
-        y[pad + i] = x[i]
-    for view in (y[::1], y[::-1]):
-        x1 = x2 = view[: max(pad // 3, 1)].mean()
-        y1 = y2 = 0.0
-        for i in range(len(view)):
-            x0 = view[i]
-            y0 = (b * (x0 - 2 * x1 + x2) - a2 * y2) - a1 * y1
-            view[i] = y0
-            x2, x1, y2, y1 = x1, x0, y1, y0
-    return y[pad : pad + n]
+    pad = min(len(x) - 1, int(1.5 * fs / cutoff))
+    y = np.concatenate([x[pad:0:-1], x, x[-2 : -2 - pad : -1]], dtype=np.float64)
+    lead_in = max(pad // 3, 1)
+    kernels.high_pass_section(y, 1, y[:lead_in].sum() / lead_in, a1, a2)
+    kernels.high_pass_section(y, -1, y[-lead_in:].sum() / lead_in, a1, a2)
+    return y[pad : pad + len(x)]
 
 
-@njit(cache=True, nogil=True)
 def remove_spikes(x: Signal, fs: float) -> None:
     """Bridge, in place, pacing spikes: pulses under 8 ms wide that rise from a calm trace."""
-    if fs < 200:  # at such rates a narrow R wave is one sample too
-        return
-    w = max(1, round(0.004 * fs))
-    total = 0.0
-    probes = range(w, len(x), 7)
-    for i in probes:
-        total += abs(x[i] - x[i - w])
-    floor = 12 * total / max(len(probes), 1)
-    for i in range(2 * w, len(x) - 2 * w):
-        rise = x[i] - x[i - w]
-        if abs(rise) <= floor:
-            continue
-        fall = x[i] - x[i + w]
-        outside = max(abs(x[i - w] - x[i - 2 * w]), abs(x[i + w] - x[i + 2 * w]))
-        if rise * fall > 0 and min(abs(rise), abs(fall)) > max(floor, 4 * outside):
-            for j in range(1, 2 * w):
-                x[i - w + j] = x[i - w] + (x[i + w] - x[i - w]) * j / (2 * w)
-
-
-@njit(cache=True, nogil=True)
-def _tone_amplitude(x: Signal, fs: float, frequency: float) -> float:
-    """Return a tone's median amplitude over up to nine half-second windows (Goertzel)."""
-    size = int(fs / 2)
-    count = min(9, len(x) // size)
-    c = 2 * math.cos(2 * math.pi * frequency / fs)
-    amplitudes = np.empty(count)
-    for k in range(count):
-        start = k * (len(x) // count)
-        s1 = s2 = 0.0
-        for i in range(size):
-            s1, s2 = x[start + i] * i * (size - i) + c * s1 - s2, s1
-        amplitudes[k] = math.sqrt(max(s1 * s1 + s2 * s2 - c * s1 * s2, 0.0))
-    return ranked(amplitudes, count // 2)
+    width = max(1, round(0.004 * fs))
+    if fs >= 200 and len(x) > width:  # at lower rates a narrow R wave is one sample too
+        steps = np.abs(x[width::7] - x[:-width:7])
+        kernels.bridge_spikes(x, width, 12 * steps.sum() / len(steps))
 
 
 @njit(cache=True, nogil=True)
@@ -96,13 +59,26 @@ def remove_mains(x: Signal, fs: float, speed: float = 1.0) -> Signal:
     fs *= speed
     if len(x) < fs:
         return x
-    # The harmonics of a fast heart lie far apart, and one of them must not pass for hum.
-    offsets = [5.0 + 2.5 * k for k in range(max(math.ceil(speed) - 1, 1))]
-    for mains in (50.0, 60.0):
-        beside = max(_tone_amplitude(x, fs, mains + sign * d) for d in offsets for sign in (-1, 1))
-        if mains < fs / 2 and _tone_amplitude(x, fs, mains) > 4 * beside:
+    size = int(fs / 2)
+    count = min(9, len(x) // size)
+    windows = x[: len(x) // count * count].reshape(count, -1)[:, :size]
+    amplitudes = np.abs((windows @ _tones(fs, speed)).view(np.complex128))
+    amplitudes.sort(axis=0)
+    medians = amplitudes[count // 2].reshape(len(_MAINS_HZ), -1).tolist()
+    for mains, (hum, *beside) in zip(_MAINS_HZ, medians, strict=True):
+        if mains < fs / 2 and hum > 4 * max(beside):
             x = x - _track_tone(x, fs, mains)
     return x
+
+
+@lru_cache(maxsize=32)
+def _tones(fs: float, speed: float) -> Floats:
+    """Return half a second of tapered cosines and sines, at and beside each mains frequency."""
+    # The harmonics of a fast heart lie far apart, and one of them must not pass for hum.
+    offsets = 5.0 + 2.5 * np.arange(max(math.ceil(speed) - 1, 1))
+    frequencies = np.add.outer(_MAINS_HZ, [0, *offsets, *-offsets]).ravel()
+    i = np.arange(int(fs / 2))[:, None]
+    return (i * (len(i) - i) * np.exp(2j * np.pi * frequencies / fs * i)).view(np.float64)
 
 
 def _track_tone(x: Signal, fs: float, frequency: float) -> Signal:
@@ -125,20 +101,32 @@ def resampling_ratio(fs: float, target: float) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=32)
-def _anti_alias(factor: int) -> Signal:
-    """Design scipy's default resampling filter once, not for each ten-second strip."""
-    taps = np.sinc(np.arange(-10 * factor, 10 * factor + 1) / factor)
-    taps *= np.kaiser(len(taps), 5.0)
-    return taps / taps.sum()
+def _anti_alias(up: int, down: int) -> tuple[Floats, int]:
+    """Return scipy's default resampling filter, one row a phase, and how far back it reaches."""
+    factor = max(up, down)
+    half = _RESAMPLING_LOBES * factor
+    taps = np.sinc(np.arange(-half, half + 1) / factor) * np.kaiser(2 * half + 1, 5.0)
+    reach = half // up
+    n_taps = -(-(2 * reach + 2) // 16) * 16  # whole vectors are quicker, even with zeros in them
+    index = half + np.arange(up)[:, None] - (np.arange(n_taps) - reach) * up
+    inside = (index >= 0) & (index <= 2 * half)
+    return np.where(inside, taps.take(index, mode="clip"), 0.0) * up / taps.sum(), reach
 
 
 def resample(x: Signal, up: int, down: int) -> Signal:
-    """Resample so that output sample ``i`` lies at input position ``i * down / up``."""
+    """Resample so that output sample ``i`` lies at input position ``i * down / up``.
+
+    The result is that of ``scipy.signal.resample_poly`` with the ends held, which takes longer to
+    import and to run.
+    """
     if up == down:
         return x
-    from scipy.signal import resample_poly  # slow to import, and 250 Hz does without
-
-    return resample_poly(x, up, down, window=_anti_alias(max(up, down)), padtype="edge")
+    phases, reach = _anti_alias(up, down)
+    padded = np.empty(len(x) + phases.shape[1])
+    padded[:reach], padded[reach : reach + len(x)], padded[reach + len(x) :] = x[0], x, x[-1]
+    resampled = np.empty(-(-len(x) * up // down))
+    kernels.polyphase(padded, phases, down, resampled)
+    return resampled
 
 
 @njit(cache=True, nogil=True)

@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from skecg.arrays import Mask, Signal
-from skecg.preprocessing import faults, filters
+from skecg.preprocessing import blocks, faults, filters, kernels
 
 WORKING_FS = 250.0
 HIGH_PASS_HZ = 0.5
@@ -106,7 +105,8 @@ def prepare_lead(
     up, down = filters.resampling_ratio(fs, WORKING_FS)
     x = filters.remove_mains(filters.resample(native, up, down), fs * up / down, speed)
     if up != down:
-        hidden = hidden[np.arange(len(x)) * down // up]
+        any_hidden = np.count_nonzero(hidden)
+        hidden = hidden[np.arange(len(x)) * down // up] if any_hidden else np.zeros(len(x), bool)
     signal, scale = _normalise(x, hidden)
     lead = Lead(signal, scale, hidden, native, faulty, start, down / up, speed=speed)
     if r_peaks is not None:
@@ -116,22 +116,15 @@ def prepare_lead(
     return lead
 
 
-@njit(cache=True, nogil=True)
 def _normalise(x: Signal, hidden: Mask) -> tuple[Signal, Signal]:
     """Divide by the running median of each block's largest deflection."""
-    lows, highs = faults.block_extremes(x, WORKING_FS, hidden)
-    levels = faults.running_level(np.maximum(highs, -lows), False)
-    count = len(levels)
-    for k in range(count):
-        if not levels[k] > 0:
+    lows, highs = blocks.block_extremes(x, WORKING_FS, hidden)
+    levels = blocks.running_level(np.maximum(highs, -lows)).tolist()
+    for k, level in enumerate(levels):
+        if not level > 0:
             levels[k] = levels[k - 1] if k else max(x.max(), -x.min(), 1e-300)
-    signal, scale = np.empty(len(x)), np.empty(len(x))
-    for k in range(-1, count):  # from one block's middle to the next one's
-        start = max((2 * k + 1) * len(x) // (2 * count), 0)
-        stop = min((2 * k + 3) * len(x) // (2 * count), len(x))
-        left, right = levels[max(k, 0)], levels[min(k + 1, count - 1)]
-        slope = (right - left) / max(stop - start, 1)
-        for i in range(start, stop):
-            scale[i] = left + slope * (i - start)
-            signal[i] = x[i] / scale[i]
-    return signal, scale
+    # The scale runs straight from one block's middle to the next one's.
+    middles = [k * len(x) // (2 * len(levels)) for k in range(1, 2 * len(levels), 2)]
+    edges, scale = np.array([0, *middles, len(x)]), np.empty(len(x))
+    kernels.fill_ramps(edges, np.array([levels[0], *levels, levels[-1]]), scale)
+    return x / scale, scale

@@ -3,72 +3,33 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from skecg.arrays import Signal
+from skecg.preprocessing import kernels
+from skecg.preprocessing.kernels import AFTER, BEFORE, HALF_QRS
 
 NOISE_QUALITY = 0.4  # peaks picked from noise seldom score more
 _CERTAIN = 0.62  # and never this
-
-# In samples at 250 Hz.
-_BEFORE, _AFTER, _QRS = 56, 72, 18
-_NEIGHBOURS = 4
+_TINY_SLOPE = 0.08  # of the usual QRS height, in 16 ms
+_VOTERS = 7  # beats
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _slopes_around(x: Signal, beats: NDArray[np.int64]) -> NDArray[np.float32]:
-    """Return the slope, smoothed to about 10 to 35 Hz, in a window around each beat."""
-    slopes = np.zeros((len(beats), _BEFORE + _AFTER), dtype=np.float32)
-    for k, r in enumerate(beats):
-        for i in range(max(r - _BEFORE, 4), min(r + _AFTER, len(x) - 3)):
-            later = x[i] + x[i + 1] + x[i + 2] + x[i + 3]
-            slopes[k, i - r + _BEFORE] = (later - x[i - 1] - x[i - 2] - x[i - 3] - x[i - 4]) / 4
-    return slopes
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def _dot(a: NDArray[np.float32], b: NDArray[np.float32]) -> float:
-    total = np.float32(0)
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return float(total)
-
-
-@njit(cache=True, nogil=True)
 def beat_evidence(x: Signal, beats: NDArray[np.int64]) -> tuple[Signal, Signal, Signal]:
     """Return each beat's steepest slope, its prominence, and its likeness to a neighbour."""
-    slopes = _slopes_around(x, beats)
-    steepest, prominence, likeness = np.zeros((3, len(beats)))
-    norms = np.empty(len(beats))
-    for k, r in enumerate(beats):
-        before = after = 1e-9
-        for i, slope in enumerate(slopes[k]):
-            if i < _BEFORE - _QRS:
-                before += abs(slope)
-            elif i >= _BEFORE + _QRS:
-                after += abs(slope)
-            else:
-                steepest[k] = max(steepest[k], abs(slope))
-        # The quieter side counts, since an ectopic beat's T wave is as steep as its QRS.
-        # A side that the end of the signal cuts off is not quiet, only missing.
-        calm = np.inf
-        if r >= _BEFORE:
-            calm = before / (_BEFORE - _QRS)
-        if r + _AFTER < len(x):
-            calm = min(calm, after / (_AFTER - _QRS))
-        prominence[k] = steepest[k] / calm
-        norms[k] = np.sqrt(_dot(slopes[k], slopes[k])) + 1e-9
-        for j in range(max(k - _NEIGHBOURS, 0), k):
-            for lag in range(3):
-                product = _dot(slopes[k, 1:-1], slopes[j, lag : lag + _BEFORE + _AFTER - 2])
-                correlation = product / (norms[k] * norms[j])
-                likeness[k] = max(likeness[k], correlation)
-                likeness[j] = max(likeness[j], correlation)
-    return steepest, prominence, likeness
+    beats = np.ascontiguousarray(beats, dtype=np.int64)
+    slopes, sizes = np.zeros((len(beats), BEFORE + AFTER), np.float32), np.zeros((3, len(beats)))
+    kernels.measure_slopes(x, beats, slopes, sizes)
+    before, steepest, after = sizes
+    # The quieter side counts, since an ectopic beat's T wave is as steep as its QRS.
+    # A side that the end of the signal cuts off is not quiet, only missing.
+    before[beats < BEFORE] = after[beats >= len(x) - AFTER] = np.inf
+    calm = np.minimum(before / (BEFORE - HALF_QRS), after / (AFTER - HALF_QRS))
+    likeness = np.zeros(len(beats))
+    kernels.match_neighbours(slopes, np.sqrt(np.vecdot(slopes, slopes)) + 1e-9, likeness)
+    return steepest, steepest / (calm + 1e-11), likeness
 
 
-@njit(cache=True, nogil=True)
 def beat_quality(x: Signal, beats: NDArray[np.int64]) -> tuple[Signal, NDArray[np.bool_]]:
     """Score beats from 0 (noise) to 1 (clean), and tell which are beats at all.
 
@@ -89,20 +50,19 @@ def beat_quality(x: Signal, beats: NDArray[np.int64]) -> tuple[Signal, NDArray[n
         False where most beats around score like noise, or a tiny one does.
     """
     steepest, prominence, likeness = beat_evidence(x, beats)
-    n = len(beats)
-    quality, real = np.empty(n), np.empty(n, dtype=np.bool_)
-    for k in range(n):
-        # Two estimates of noise over signal, scaled so that pure noise seldom gives under 0.6.
-        beside = 4.2 / max(prominence[k], 4.2)
-        unlike = 0.79 * np.sqrt(max(1 - likeness[k] ** 2, 0.0)) if likeness[k] > 0 else 1.0
-        quality[k] = 1 - min(beside, unlike)
-        real[k] = quality[k] >= NOISE_QUALITY
-    for _ in range(2):  # a second vote removes the islands that chance leaves in long noise
-        votes = real.copy()
-        for k in range(n):
-            near = votes[max(k - 3, 0) : k + 4]
-            real[k] = 2 * near.sum() >= len(near)
-    for k in range(n):
-        real[k] &= quality[k] >= NOISE_QUALITY or steepest[k] > 0.08
-        real[k] |= quality[k] >= _CERTAIN
-    return quality, real
+    # Two estimates of noise over signal, scaled so that pure noise seldom gives under 0.6.
+    beside = 4.2 / np.maximum(prominence, 4.2)
+    unlike = np.where(likeness > 0, 0.79 * np.sqrt(np.maximum(1 - likeness**2, 0.0)), 1.0)
+    quality = 1 - np.minimum(beside, unlike)
+    good = quality >= NOISE_QUALITY
+    if np.count_nonzero(good) == len(good):
+        return quality, good
+    # A second vote removes the islands that chance leaves in long noise.
+    real = _majority(_majority(good)) & (good | (steepest > _TINY_SLOPE))
+    return quality, real | (quality >= _CERTAIN)
+
+
+def _majority(votes: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Tell where at least half of the nearest votes are True."""
+    balance = np.convolve(np.where(votes, 1, -1), np.ones(_VOTERS, dtype=int))
+    return balance[_VOTERS // 2 : -(_VOTERS // 2)] >= 0

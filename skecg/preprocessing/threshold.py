@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from skecg.arrays import Indices, Mask, Signal
-from skecg.preprocessing import WORKING_FS, faults
+from skecg.preprocessing import WORKING_FS, blocks
 from skecg.preprocessing.filters import ranked
 
 # In samples at 250 Hz.
@@ -14,15 +14,18 @@ _REFRACTORY = 40
 _P_REACH, _T_REACH = 75, 100
 
 
-@njit(cache=True, nogil=True)
 def candidates(curve: Signal, hidden: Mask) -> tuple[Indices, Signal]:
     """Return the peaks that nothing within 160 ms exceeds, and their relative heights.
 
     A height of 1 is the median, over 18 s, of the highest point in each 2 s. 0 is that of the
     lowest point, which steady noise lifts.
     """
-    lows, highs = faults.block_extremes(curve, WORKING_FS, hidden)
-    floors, levels = faults.running_level(lows, False), faults.running_level(highs, False)
+    lows, highs = blocks.block_extremes(curve, WORKING_FS, hidden)
+    return _peaks(curve, blocks.running_level(lows), blocks.running_level(highs))
+
+
+@njit(cache=True, nogil=True)
+def _peaks(curve: Signal, floors: Signal, levels: Signal) -> tuple[Indices, Signal]:
     n, count = len(curve), 0
     peaks, heights = np.empty(n // _REFRACTORY + 1, np.int64), np.empty(n // _REFRACTORY + 1)
     i = 0

@@ -39,6 +39,40 @@ def test_a_seam_loses_and_doubles_nothing(phase, disagreement):
         )
 
 
+@given(st.integers(0, 199), st.booleans())
+def test_a_seam_keeps_a_p_wave_that_only_one_chunk_gives_to_its_beat(phase, first_is_lone):
+    r = np.arange(phase + 200, 6000, 200)
+    conducted = rows(r, p_peak=r - 130)
+    lone = beats.in_time_order(beats.concatenate([rows(r), rows(r * np.nan, p_peak=r - 130)]))
+    plan = [chunks.Chunk(0, 3000), chunks.Chunk(3000, 6000)]
+    joined = chunks.join_chunks([lone, conducted][:: 1 if first_is_lone else -1], plan, 250)
+    for point in ("p_peak", "r_peak"):
+        assert joined[point][np.isfinite(joined[point])].tolist() == conducted[point].tolist()
+
+
+def test_lone_and_early_p_waves_are_kept_in_order():
+    r = TRUTH["r_peak"].dropna().to_numpy(float)[1:-1]
+    conducted = rows(r, p_on=r - 150, p_peak=r - 135, p_off=r - 120, t_peak=r + 70, t_off=r + 100)
+    lone = rows(r * np.nan, p_on=r - 8, p_peak=r + 0.2, p_off=r + 9)  # on the QRS itself
+    lead = prepare_lead(RECORDING.signal, 250)
+    shuffled = beats.concatenate([lone, conducted | {"r_peak": r + 0.6}])
+    kept = beats.to_native(beats.keep_real(shuffled, [lead]), lead, (), snap=True)
+    assert (np.diff(beats.anchors(kept)) >= 0).all()
+    assert sorted(kept["p_on"]) == sorted([*(r - 150), *(r - 8)])
+    assert kept["t_off"][np.isfinite(kept["r_peak"])].tolist() == (r + 100).tolist()
+
+
+def test_fusion_keeps_lone_p_waves_apart_from_beats():
+    lone = [
+        rows([np.nan, 100, 300], p_peak=[90, np.nan, 200]),
+        rows([np.nan, 130, 302], p_peak=[94, np.nan, 202]),
+        rows([104, np.nan, 304], p_peak=[np.nan, 204, np.nan]),
+    ]
+    fused = fuse_leads(lone, [prepare_lead(RECORDING.signal[:500], 250)] * 3)
+    np.testing.assert_equal(fused["r_peak"], [np.nan, 104, 302])
+    np.testing.assert_equal(fused["p_peak"], [92, np.nan, 201])
+
+
 def test_a_gap_across_a_seam_is_one_gap():
     parts = [
         [Gap(1, 5, "flat"), Gap(90, 100, "noise")],

@@ -1,0 +1,133 @@
+"""The loops that every delineation runs.
+
+A new installation compiles these before its first result. So they are few, take one set of types,
+and leave allocation, slicing and even ``min`` and ``max`` to their callers, since numba compiles
+each of those too.
+"""
+
+from __future__ import annotations
+
+from numba import njit
+
+from skecg.arrays import Floats, Floats32, Indices, Signal
+
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_SUMS_IN_ANY_ORDER = {"reassoc", "contract"}
+
+# A beat's window, in samples at 250 Hz: its reach before and after the R peak, and half its QRS.
+BEFORE, AFTER, HALF_QRS = 56, 72, 18
+_WINDOW = BEFORE + AFTER
+_NEIGHBOURS = 4
+
+
+@njit(**_OPTIONS)
+def high_pass_section(x: Signal, direction: int, level: float, a1: float, a2: float) -> None:
+    """Run a second-order high-pass in place, forwards (1) or backwards (-1), from a level."""
+    gain = (1 - a1 + a2) / 4
+    x1 = x2 = level
+    y1 = y2 = 0.0
+    i = 0 if direction > 0 else len(x) - 1
+    for _ in range(len(x)):
+        x0 = x[i]
+        y0 = (gain * (x0 - 2 * x1 + x2) - a2 * y2) - a1 * y1
+        x[i] = y0
+        x2, x1, y2, y1 = x1, x0, y1, y0
+        i += direction
+
+
+@njit(**_OPTIONS)
+def bridge_spikes(x: Signal, w: int, floor: float) -> None:
+    """Bridge, in place, pulses of ``2 w`` samples that pass ``floor`` and leave a calm trace."""
+    for i in range(2 * w, len(x) - 2 * w):
+        rise = x[i] - x[i - w]
+        if abs(rise) > floor:
+            fall = x[i] - x[i + w]
+            lesser = abs(rise) if abs(rise) < abs(fall) else abs(fall)
+            before, after = abs(x[i - w] - x[i - 2 * w]), abs(x[i + w] - x[i + 2 * w])
+            if rise * fall > 0 and lesser > floor and lesser > 4 * before and lesser > 4 * after:
+                for j in range(1, 2 * w):
+                    x[i - w + j] = x[i - w] + (rise - fall) * j / (2 * w)
+
+
+@njit(fastmath=_SUMS_IN_ANY_ORDER, **_OPTIONS)
+def polyphase(padded: Signal, phases: Floats, down: int, out: Signal) -> None:
+    """Filter and resample. Row ``p`` of ``phases`` serves outputs ``p / up`` past an input."""
+    up, n_taps = phases.shape
+    first = phase = 0
+    whole, part = down // up, down % up
+    for i in range(len(out)):
+        window, total = padded[first:], 0.0
+        for j in range(n_taps):
+            total += phases[phase, j] * window[j]
+        out[i] = total
+        first, phase = first + whole, phase + part
+        if phase >= up:
+            first, phase = first + 1, phase - up
+
+
+@njit(**_OPTIONS)
+def fill_ramps(edges: Indices, levels: Floats, out: Signal) -> None:
+    """Draw a line from each level to the next, between the corresponding edges."""
+    for k in range(len(edges) - 1):
+        ramp, level = out[edges[k] : edges[k + 1]], levels[k]
+        slope = (levels[k + 1] - level) / len(ramp)
+        for i in range(len(ramp)):
+            ramp[i] = level + slope * i
+
+
+@njit(**_OPTIONS)
+def snap_peaks(peaks: Floats, snapped: Floats, signal: Signal, native: Signal, reach: int) -> None:
+    """Move each of ``snapped``, an index of ``native``, to the extremum within ``reach``.
+
+    ``peaks`` holds the same points as indices of ``signal``, whose bend says which way to look.
+    """
+    last = len(signal) - 1
+    for row in range(peaks.shape[0]):
+        for beat in range(peaks.shape[1]):
+            if peaks[row, beat] == peaks[row, beat]:  # not NaN
+                k, i = int(peaks[row, beat]), int(snapped[row, beat])
+                bend = 2 * signal[k] - signal[k - 2 if k > 2 else 0]
+                bend -= signal[k + 2 if k + 2 < last else last]
+                for j in range(i - reach, i + reach + 1):
+                    if 0 <= j < len(native) and bend * (native[j] - native[i]) > 0:
+                        i = j
+                snapped[row, beat] = i
+
+
+@njit(fastmath=_SUMS_IN_ANY_ORDER, **_OPTIONS)
+def measure_slopes(x: Signal, beats: Indices, slopes: Floats32, sizes: Floats) -> None:
+    """Fill in the slope around each beat, smoothed to about 10 to 35 Hz, and three sizes of it.
+
+    Both outputs start as zeros. The rows of ``sizes`` are the sum of magnitudes before the QRS,
+    the greatest in it, and the sum after it.
+    """
+    for k in range(len(beats)):
+        before = steepest = after = 0.0
+        for j in range(_WINDOW):
+            i = beats[k] - BEFORE + j
+            if 4 <= i < len(x) - 3:
+                later = x[i] + x[i + 1] + x[i + 2] + x[i + 3]
+                slopes[k, j] = slope = (later - x[i - 1] - x[i - 2] - x[i - 3] - x[i - 4]) / 4
+                if j < BEFORE - HALF_QRS:
+                    before += abs(slope)
+                elif j >= BEFORE + HALF_QRS:
+                    after += abs(slope)
+                elif abs(slope) > steepest:
+                    steepest = abs(slope)
+        sizes[0, k], sizes[1, k], sizes[2, k] = before, steepest, after
+
+
+@njit(fastmath=_SUMS_IN_ANY_ORDER, **_OPTIONS)
+def match_neighbours(slopes: Floats32, norms: Floats32, likeness: Signal) -> None:
+    """Raise each beat's ``likeness`` to its best correlation with a neighbour, within a sample."""
+    for k in range(len(slopes)):
+        for j in range(k - _NEIGHBOURS if k > _NEIGHBOURS else 0, k):
+            for lag in range(3):
+                product = slopes[k, 1] * slopes[j, lag]
+                for i in range(1, _WINDOW - 2):
+                    product += slopes[k, i + 1] * slopes[j, i + lag]
+                correlation = product / (norms[k] * norms[j])
+                if correlation > likeness[k]:
+                    likeness[k] = correlation
+                if correlation > likeness[j]:
+                    likeness[j] = correlation
