@@ -97,7 +97,7 @@ def _states_between(first: int, second: int) -> int:
 
 
 def make_examples(
-    recording: Recording, table: FiducialTable, leads: Sequence[int], index: int
+    recording: Recording, table: FiducialTable, leads: Sequence[int], index: int, speed: float = 1.0
 ) -> Iterator[Example]:
     """Yield the marked stretches of some leads of one recording."""
     points = _checked_points(recording, table, index)
@@ -105,10 +105,10 @@ def make_examples(
     if not len(times):
         return
     last = min(int(times.max()) + 1, recording.n_times)
-    for chunk in chunks.plan_chunks(int(times.min()), last, recording.fs):
+    for chunk in chunks.plan_chunks(int(times.min()), last, recording.fs / speed):
         if not ((times >= chunk.start) & (times < chunk.stop)).any():
             continue
-        for stretch in chunks.read_chunk(recording, chunk, leads)[0]:
+        for stretch in chunks.read_chunk(recording, chunk, leads, speed).stretches:
             for lead in stretch:
                 start = max(chunk.start, lead.start)
                 stop = min(chunk.stop, lead.start + len(lead.native))
@@ -120,6 +120,8 @@ def make_examples(
                     )
                 if len(own["r_peak"]):
                     marked = None if table.marked is None else lead.from_native(table.marked)
+                    for a, b in np.ceil(lead.from_native(table.gaps)).clip(0).astype(int):
+                        lead.hidden[a:b] = True  # the annotator could not read it either
                     yield Example(lead, own, marked, index)
 
 
@@ -141,4 +143,7 @@ def _checked_points(recording: Recording, table: FiducialTable, index: int) -> P
             "be sample indices of that recording, and y must be in the order of X."
         )
     times = beats.anchors(points)
+    if table.marked is not None:  # beats outside were not reviewed, and may be a model's guesses
+        starts, stops = np.sort(table.marked, axis=0).T
+        times[starts.searchsorted(times, "right") <= stops.searchsorted(times, "right")] = np.nan
     return beats.select(points, np.argsort(times, kind="stable")[: np.isfinite(times).sum()])

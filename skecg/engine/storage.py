@@ -21,7 +21,9 @@ from numpy.typing import NDArray
 import skecg
 from skecg.io import atomic_path
 
-FORMAT_VERSION = 1
+#: Version 2 has the layout of version 1. Its hyperparameters and arrays may be ones that a reader
+#: of version 1 does not know; each method takes its arrays of either version.
+FORMAT_VERSION = 2
 MAX_BYTES = 256 * 2**20
 
 #: What a delineator learned: named arrays of numbers.
@@ -59,8 +61,8 @@ def read_model(path: str | os.PathLike[str]) -> Saved:
                 if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                     raise ValueError(f"it unpacks to more than {MAX_BYTES // 2**20} MB")
                 header = json.loads(_read_array(archive, "header.npy").tobytes())
-                if header["format"] == FORMAT_VERSION:
-                    return _read_version_1(archive, header)
+                if header["format"] in range(1, FORMAT_VERSION + 1):
+                    return _read_members(archive, header)
                 newer = header["format"] > FORMAT_VERSION
         except (
             *(ValueError, KeyError, TypeError, AttributeError, EOFError, OSError, RuntimeError),
@@ -74,7 +76,7 @@ def read_model(path: str | os.PathLike[str]) -> Saved:
     raise ValueError(f"{path} has format version {header['format']}: {advice}.")
 
 
-def _read_version_1(archive: zipfile.ZipFile, header: dict[str, Any]) -> Saved:
+def _read_members(archive: zipfile.ZipFile, header: dict[str, Any]) -> Saved:
     parameters = {
         name.removeprefix("learned.").removesuffix(".npy"): _read_array(archive, name)
         for name in archive.namelist()
