@@ -2,7 +2,15 @@
 
 from skecg.features.average import AveragePWave, average_p_wave
 from skecg.features.intervals import IntervalFeatures
+from skecg.features.measurement import MeasurementFeatures
 from skecg.features.p_wave import PWaveFeatures
 from skecg.features.rhythm import RhythmFeatures
 
-__all__ = ["AveragePWave", "IntervalFeatures", "PWaveFeatures", "RhythmFeatures", "average_p_wave"]
+__all__ = [
+    "AveragePWave",
+    "IntervalFeatures",
+    "MeasurementFeatures",
+    "PWaveFeatures",
+    "RhythmFeatures",
+    "average_p_wave",
+]

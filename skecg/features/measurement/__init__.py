@@ -1,0 +1,28 @@
+"""Measure a whole ECG as a machine does, on the median beat of all its leads.
+
+``channels`` finds the beats, and ``cycles`` reads the signal around them. ``dominant`` aligns them
+and ``template`` takes their median. ``marks`` places the boundaries, with ``network`` on the curves
+of ``spatial``. ``beat`` joins those steps, and ``summary``, ``estimator`` and ``paper`` report.
+"""
+
+from skecg.features.measurement.channels import STANDARD_LEADS, find_beats, with_units
+from skecg.features.measurement.estimator import MeasurementFeatures
+from skecg.features.measurement.paper import plot_ecg
+from skecg.features.measurement.summary import (
+    SUMMARY,
+    measure_table,
+    measurement_names,
+    median_beat_of,
+)
+
+__all__ = [
+    "STANDARD_LEADS",
+    "SUMMARY",
+    "MeasurementFeatures",
+    "find_beats",
+    "measure_table",
+    "measurement_names",
+    "median_beat_of",
+    "plot_ecg",
+    "with_units",
+]
