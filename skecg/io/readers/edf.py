@@ -14,11 +14,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from skecg.io.readers.source import Channels, Source, fastest_channels, lead_names, pick_channels
+from skecg.arrays import Floats, Indices
+from skecg.io.readers.channels import Channels, select_channels
+from skecg.io.readers.source import Source
 
 # The signals' header holds each field for all signals in turn: bytes before it, and its width.
 _FIELDS = {
     "label": (0, 16),
+    "unit": (96, 8),
     "physical minimum": (104, 8),
     "physical maximum": (112, 8),
     "digital minimum": (120, 8),
@@ -32,16 +35,17 @@ def open_edf(path: Path, channels: Channels = None) -> Source:
     """Open the ECG channels of a file, at their own rate."""
     edf = _Edf(path)
     ordinary = [i for i in range(len(edf.labels)) if i not in edf.annotations]
-    names = [edf.labels[i] for i in ordinary]
-    chosen = pick_channels(names, channels, keep_unknown=False)
-    picked = fastest_channels([ordinary[i] for i in chosen], edf.counts, channels)
+    names, units = ([edf.fields[field][i] for i in ordinary] for field in ("label", "unit"))
+    selection = select_channels(names, channels, units)
+    selection = selection.fastest([edf.counts[i] for i in ordinary], channels)
+    picked = [ordinary[i] for i in selection.positions]
     if edf.duration <= 0:
         raise ValueError(f"its records last {edf.duration} s, which gives no sampling rate.")
     count = edf.counts[picked[0]]
     fs, scales = float(count / edf.duration), [edf.scale(i) for i in picked]
     starts = edf.record_starts(fs, count) if edf.interrupted else None
 
-    def read(start: int, stop: int, leads: Sequence[int]) -> NDArray[np.float64]:
+    def read(start: int, stop: int, leads: Sequence[int]) -> Floats:
         samples = np.full((len(leads), stop - start), np.nan)
         first, last = start // count, -(-stop // count)
         if starts is not None:
@@ -60,7 +64,7 @@ def open_edf(path: Path, channels: Channels = None) -> Source:
         return samples
 
     n_times = edf.n_records * count if starts is None else int(starts[-1]) + count
-    return Source(len(picked), n_times, fs, lead_names(edf.labels, picked), read)
+    return Source(selection, n_times, fs, read, warnings=edf.warnings)
 
 
 class _Edf:
@@ -89,16 +93,11 @@ class _Edf:
         if min(self.counts) < 1:
             raise ValueError("its header is damaged: a signal has no samples in a record.")
         self.header_bytes, self.record_bytes = 256 * (n + 1), self.width * sum(self.counts)
-        held = (path.stat().st_size - self.header_bytes) // self.record_bytes
-        announced = int(_number(main[236:244], "number of records"))
-        if announced not in (-1, held):  # -1 is left by a recorder that was not stopped
-            cause = "is truncated" if held < announced else "does not match its header"
-            raise ValueError(
-                f"it {cause}: it holds {held:,} data records, and announces {announced:,}."
-            )
+        held, spare = divmod(path.stat().st_size - self.header_bytes, self.record_bytes)
         if held == 0:
-            raise ValueError("it holds no samples.")
+            raise ValueError("it is truncated: it holds no whole data record.")
         self.n_records = held
+        self.warnings = _mismatch(held, spare, int(_number(main[236:244], "number of records")))
 
     def _field(self, name: str, signal: int) -> Fraction:
         return _number(self.fields[name][signal], f"{name} of {self.labels[signal]!r}")
@@ -130,7 +129,7 @@ class _Edf:
             return raw.view("<i2").ravel()
         return np.pad(raw, ((0, 0), (1, 0))).view("<i4").ravel() >> 8
 
-    def record_starts(self, fs: float, count: int) -> NDArray[np.int64]:
+    def record_starts(self, fs: float, count: int) -> Indices:
         """Return the sample at which each record of an interrupted recording begins."""
         if not self.annotations:
             raise ValueError("it is marked as interrupted (EDF+D), but has no record times.")
@@ -147,6 +146,18 @@ class _Edf:
         if (np.diff(starts) < count - 1).any():  # rounding may take one sample
             raise ValueError("its data records overlap in time, or are out of order.")
         return starts
+
+
+def _mismatch(held: int, spare_bytes: int, announced: int) -> tuple[str, ...]:
+    """Word the warning for a file whose length is not the one in its header."""
+    if announced in (-1, held):  # -1 is left by a recorder that was not stopped
+        cut = f"its last data record is cut short, so its {held:,} whole records are read."
+        return (cut,) if spare_bytes else ()
+    cause = "is truncated" if held < announced else "is longer than its header says"
+    return (
+        f"it {cause}: it announces {announced:,} data records, and the {held:,} whole records "
+        "that it holds are read.",
+    )
 
 
 def _number(text: str, name: str) -> Fraction:

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skecg.io.readers.source import Channels, Source, as_leads, check_shape, pick_channels
+from skecg.arrays import Floats
+from skecg.io.readers.channels import Channels, select_channels
+from skecg.io.readers.source import Source, as_leads, check_shape
 
 
 def open_npy(path: Path, channels: Channels = None) -> Source:
@@ -17,14 +19,14 @@ def open_npy(path: Path, channels: Channels = None) -> Source:
     n_leads, n_times = _map(path).shape
     if channels is None:
         check_shape(n_leads, n_times)
-    picked = pick_channels([""] * n_leads, channels, keep_unknown=True)
+    selection = select_channels([""] * n_leads, channels)
 
-    def read(start: int, stop: int, leads: Sequence[int]) -> NDArray[np.float64]:
+    def read(start: int, stop: int, leads: Sequence[int]) -> Floats:
         # Mapped anew each time, so that the pages of earlier pieces are let go.
-        piece = _map(path)[[picked[lead] for lead in leads], start:stop]
+        piece = _map(path)[[selection.positions[lead] for lead in leads], start:stop]
         return np.ascontiguousarray(piece, dtype=np.float64)
 
-    return Source(len(picked), n_times, None, None, read)
+    return Source(selection, n_times, None, read)
 
 
 def _map(path: Path) -> NDArray[Any]:

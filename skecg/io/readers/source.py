@@ -1,15 +1,17 @@
-"""What each reader returns, the limits that all obey, and how ECG channels are told apart."""
+"""What each reader returns, and the limits that all obey."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skecg.leads import find_lead, is_ecg, is_other
+from skecg.arrays import Floats
+from skecg.io.readers.channels import Selection
+from skecg.io.readers.units import millivolts_in
 from skecg.recording import MAX_LEADS
 
 #: Samples a lead: 31 days at 1,600 Hz.
@@ -17,25 +19,51 @@ MAX_TIMES = 2**32
 #: Size of a file that has to be parsed whole.
 MAX_PARSED_BYTES = 2**34
 
-Channels = tuple[int | str, ...] | None
+#: Takes a start, a stop and positions among the selected channels: all valid, and none empty.
+Read = Callable[[int, int, Sequence[int]], Floats]
 
 
 @dataclass(frozen=True)
 class Source:
-    """An opened file. ``read(start, stop, leads)`` gets valid, non-empty ranges only."""
+    """An opened file."""
 
-    n_leads: int
+    selection: Selection
     n_times: int
     fs: float | None
-    leads: tuple[str, ...] | None
-    read: Callable[[int, int, Sequence[int]], NDArray[np.float64]]
+    read: Read
     #: How far, as a fraction, the true rate may lie from a rate worked out from rounded times.
     fs_tolerance: float = 0.0
     #: What is doubtful about the rate, as a clause.
     rate_warning: str = ""
+    #: What else the user should know, as sentences that follow the file's name.
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        check_shape(self.n_leads, self.n_times)
+        check_shape(len(self.selection.positions), self.n_times)
+
+    def with_warnings(self, warnings: Sequence[str]) -> Source:
+        """Return the source with further warnings."""
+        return replace(self, warnings=(*self.warnings, *warnings))
+
+    def in_millivolts(self) -> Source:
+        """Return the source with every channel whose unit is a voltage converted to mV."""
+        factors = [millivolts_in(unit) for unit in self.selection.units]
+        scale = np.array([[factor or 1.0] for factor in factors])
+
+        def read(start: int, stop: int, rows: Sequence[int]) -> Floats:
+            return self.read(start, stop, rows) * scale[list(rows)]
+
+        units = tuple("mV" if factor else "" for factor in factors)
+        return replace(self, read=read, selection=replace(self.selection, units=units))
+
+
+def reader_of(samples: NDArray[Any]) -> Read:
+    """Return the ``read`` of samples that are in memory, with shape (n_leads, n_times)."""
+
+    def read(start: int, stop: int, rows: Sequence[int]) -> Floats:
+        return np.ascontiguousarray(samples[list(rows), start:stop], dtype=np.float64)
+
+    return read
 
 
 def check_shape(n_leads: int, n_times: int) -> None:
@@ -68,50 +96,3 @@ def as_leads(array: NDArray[Any]) -> NDArray[Any]:
     leads = np.atleast_2d(array.squeeze())
     check_shape(1, max(leads.shape) if leads.size else 0)
     return leads.T if len(leads) > leads.shape[1] else leads
-
-
-def pick_channels(names: Sequence[str], channels: Channels, *, keep_unknown: bool) -> list[int]:
-    """Return the channels asked for, or else the ECG ones.
-
-    Channels with names that say nothing are kept if ``keep_unknown``, or if none is named as ECG.
-    """
-    if not names:
-        raise ValueError("it holds no signals.")
-    listing = ", ".join(repr(name) for name in names[:30]) + ", ..." * (len(names) > 30)
-    if channels is None:
-        named = [] if keep_unknown else [i for i, name in enumerate(names) if is_ecg(name)]
-        picked = named or [i for i, name in enumerate(names) if not is_other(name)]
-        if not picked:
-            raise ValueError(
-                f"none of its channels ({listing}) is named as an ECG. "
-                "Choose with read_recording(path, channels=[...])."
-            )
-        return picked
-    picked = []
-    for channel in channels:
-        if isinstance(channel, str) and (position := find_lead(names, channel)) is not None:
-            picked.append(position)
-        elif not isinstance(channel, str) and 0 <= channel < len(names):
-            picked.append(channel)
-        else:
-            choices = f"one of {listing}, or " if any(names) else ""
-            raise ValueError(
-                f"it has no channel {channel!r}: "
-                f"choose {choices}an index from 0 to {len(names) - 1}."
-            )
-    return picked
-
-
-def lead_names(names: Sequence[str], picked: Sequence[int]) -> tuple[str, ...] | None:
-    """Return the picked channels' names, or None if they have none."""
-    if not any(names[i] for i in picked):
-        return None
-    return tuple(names[i] or f"channel {i}" for i in picked)
-
-
-def fastest_channels(picked: list[int], rates: Sequence[int], channels: Channels) -> list[int]:
-    """Keep the picked channels that have the highest rate, since a recording has one."""
-    fastest = max(rates[i] for i in picked)
-    if channels is not None and any(rates[i] != fastest for i in picked):
-        raise ValueError("the chosen channels have different sampling rates: read them apart.")
-    return [i for i in picked if rates[i] == fastest]

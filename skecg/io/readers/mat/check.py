@@ -22,8 +22,6 @@ _DAMAGED = "it is truncated or damaged."
 
 def check_mat(data: bytes) -> None:
     """Raise ``ValueError`` unless every element has a known type and fits its container."""
-    if data.startswith(b"MATLAB 7.3"):
-        raise ValueError("MATLAB's version 7.3 is not supported. Save it with the option -v7.")
     if 0 in data[:4]:
         return  # version 4, which SciPy reads in plain Python
     if data[126:128] not in (b"IM", b"MI"):

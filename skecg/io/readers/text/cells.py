@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
+import gzip
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
-from numpy.typing import NDArray
+
+from skecg.arrays import Floats
+from skecg.io.readers.encoding import find_encoding
 
 MISSING = frozenset(
     ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?")
 )
 
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _PLAIN: dict[int, str | None] = {
     **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # full-width ASCII
     **dict.fromkeys(map(ord, "−–"), "-"),
@@ -45,22 +40,16 @@ _THOUSANDS = r"[1-9]\d{0,2}(?:%s\d{3})+"
 
 
 def open_decoded(path: Path, newline: str | None = None) -> TextIO:
-    """Open text in the encoding that its start shows, with any line ending.
-
-    A legacy code page is taken as Windows-1252. Numbers are the same in all of them.
-    """
+    """Open text, gzipped or not, in the encoding that its start shows and with any line ending."""
     with path.open("rb") as file:
+        opener: Any = gzip.open if file.read(2) == b"\x1f\x8b" else open
+    with opener(path, "rb") as file:
         start = file.read(2**16)
-    encoding = next((name for bom, name in _BOMS if start.startswith(bom)), None)
-    if encoding is None and start.count(0) > len(start) / 4:
-        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
-    if encoding is None:
-        text = start.decode("utf-8", errors="replace")
-        n_invalid, n_special = text.count("\ufffd"), len(re.findall(r"[^\0-\x7f]", text))
-        encoding = "utf-8" if 2 * n_invalid <= n_special else "cp1252"
+    encoding = find_encoding(start)
     if "\0" in start.decode(encoding, errors="replace"):
-        raise ValueError("it is not a text file. Export spreadsheets as CSV.")
-    return path.open(encoding=encoding, errors="replace", newline=newline)
+        raise ValueError("it is not a text file. Save a spreadsheet as .xlsx or as CSV.")
+    text: TextIO = opener(path, "rt", encoding=encoding, errors="replace", newline=newline)
+    return text
 
 
 def normalise(text: str) -> str:
@@ -107,13 +96,14 @@ def is_date(cell: str) -> bool:
 class NumberColumn:
     """Reads one column block by block, and holds it to one decimal mark."""
 
-    def __init__(self) -> None:
+    def __init__(self, may_group_thousands: bool = True) -> None:
         self.decimal: str | None = None
+        self.may_group_thousands = may_group_thousands
 
-    def parse(self, cells: Sequence[str], where: Callable[[int], str]) -> NDArray[np.float64]:
+    def parse(self, cells: Sequence[str], where: Callable[[int], str]) -> Floats:
         """Return the cells' values, with NaN where missing."""
         text = "\n".join(cells)
-        self.decimal = self.decimal or _find_decimal(text, where)
+        self.decimal = self.decimal or _find_decimal(text, where, self.may_group_thousands)
         other = "." if self.decimal == "," else ","
         if other not in text and "_" not in text:
             try:
@@ -142,7 +132,7 @@ class NumberColumn:
         return values
 
 
-def _find_decimal(text: str, where: Callable[[int], str]) -> str | None:
+def _find_decimal(text: str, where: Callable[[int], str], may_group: bool) -> str | None:
     """Return the decimal mark of cells, one a line, if they show it."""
     if "." not in text and "," not in text:
         return None
@@ -154,7 +144,7 @@ def _find_decimal(text: str, where: Callable[[int], str]) -> str | None:
         return "," if twice[1] == "." else "."
     marked = re.search(r"(?m)^.*?([.,]).*$", text)
     assert marked is not None
-    if re.search(r"(?m)^ *[-+]?\d{3} *$", text):  # 998 beside 1,002
+    if may_group and re.search(r"(?m)^ *[-+]?\d{3} *$", text):  # 998 beside 1,002
         raise ValueError(
             f"{where(text.count(chr(10), 0, marked.start()))} has {marked[0][:40]!r}, where "
             f"{marked[1]!r} may mark decimals or thousands. Save it without thousands separators."
@@ -168,7 +158,7 @@ class TimeColumn:
     def __init__(self) -> None:
         self.last, self.passed = np.nan, 0.0
 
-    def parse(self, cells: Sequence[str], where: Callable[[int], str]) -> NDArray[np.float64]:
+    def parse(self, cells: Sequence[str], where: Callable[[int], str]) -> Floats:
         """Return the cells' times, with NaN where missing."""
         if re.match(r"\s*\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?!.*[AaPp][Mm])", cells[0]):
             import pandas as pd

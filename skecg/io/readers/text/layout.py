@@ -8,36 +8,35 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from skecg.io.readers.clock import TIME_NAME, stated_rates, time_unit
+from skecg.io.readers.table import ECG_UNITS, Column, Kind, split_unit
 from skecg.io.readers.text.cells import is_date, is_missing, is_time, is_value, split
+from skecg.io.readers.units import is_foreign
 from skecg.leads import is_ecg
 
 _T = TypeVar("_T")
 
 COMMENTS = ("#", "%", "//")
 #: The delimiter of one column of numbers with decimal commas: no line holds it.
-_UNSPLIT = "\x1f"
+UNSPLIT = "\x1f"
 #: What a spreadsheet leaves in a cell that it could not compute or show.
 _ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|#{3,}[,;\t]")
 #: A name and its value, as in a preamble.
 _FIELD = re.compile(r"[:=]|[,;|\t] ?\d")
 _MAX_COLUMNS = 2000
-_VOLTS = r"(?:[munµμ�]|milli|micro)?(?:v|volts?)|adu|adc|counts?|lsb|a\.?u\.?|raw"
 _UNIT = re.compile(
-    rf"(?i)[(\[]?(?:{_VOLTS}|[hms:.]{{5,}}.*|[\d.]+ sec|samples|mmhg|bpm|%|-|)[)\]]?"
+    rf"(?i)[(\[]?(?:{ECG_UNITS}|[hms:.]{{5,}}.*|[\d.]+ sec|samples|mmhg|bpm|%|-|)[)\]]?"
 )
-_UNIT_SUFFIX = re.compile(rf"(?i)\s*(?:[(\[](?:{_VOLTS})[)\]]|[\s_/,]+[munµμ]v)$")
+_STATED_UNIT = re.compile(rf'(?i)[\W]*units?[\s",;:=|]+({ECG_UNITS})[\s",;|]*')
 
 
 @dataclass
 class Layout:
-    """How a file's lines are arranged. Lists have one entry a column."""
+    """How a file's lines are arranged."""
 
     delimiter: str
     #: Index of the first line of data.
     start: int
-    names: list[str]
-    #: "number", "time", "text" or "empty".
-    kinds: list[str]
+    columns: list[Column]
     #: The first rows of data.
     sample: list[list[str]]
 
@@ -76,7 +75,7 @@ def find_delimiter(lines: list[str]) -> str:
 def find_layout(lines: list[str], delimiter: str) -> Layout:
     """Describe a file from its first lines."""
     if delimiter == "," and _has_decimal_commas(lines):
-        delimiter = _UNSPLIT
+        delimiter = UNSPLIT
     rows = {i: split(line, delimiter) for i, line in enumerate(lines) if is_content(line)}
     filled = [row for row in rows.values() if any(map(is_value, row))]
     body = _spread(filled[len(filled) // 2 :], 60)
@@ -88,19 +87,20 @@ def find_layout(lines: list[str], delimiter: str) -> Layout:
     kinds = [_kind([row[j] for row in body if j < len(row)]) for j in range(width)]
     start = _find_start(rows, kinds)
     if _is_numbered_header([row for i, row in rows.items() if i >= start]):
-        start, names = start + 1, [""] * width
+        start, headings = start + 1, [("", "")] * width
     else:
-        names = _find_names(lines[:start], delimiter, kinds)
-    kinds += ["empty"] * (len(names) - width)
+        headings = _find_headings(lines[:start], delimiter, kinds)
+    kinds += ["empty"] * (len(headings) - width)
+    columns = [Column(name, kind, unit) for (name, unit), kind in zip(headings, kinds, strict=True)]
     sample = [row for i, row in rows.items() if i >= start and len(row) >= width]
-    return Layout(delimiter, start, names, kinds, sample)
+    return Layout(delimiter, start, columns, sample)
 
 
 def _spread(items: list[_T], count: int) -> list[_T]:
     return items[:: max(len(items) // count, 1)]
 
 
-def _kind(cells: list[str]) -> str:
+def _kind(cells: list[str]) -> Kind:
     present = [cell for cell in cells if not is_missing(cell)]
     if not present:
         return "empty"
@@ -139,7 +139,7 @@ def _has_decimal_commas(lines: list[str]) -> bool:
     )
 
 
-def _find_start(rows: dict[int, list[str]], kinds: list[str]) -> int:
+def _find_start(rows: dict[int, list[str]], kinds: list[Kind]) -> int:
     """Return the first line that begins like the data, so that a damaged row is not skipped."""
     columns = [j for j, kind in enumerate(kinds) if kind in ("number", "time")]
     if not columns:
@@ -174,7 +174,7 @@ def _find_start(rows: dict[int, list[str]], kinds: list[str]) -> int:
     return order[first]
 
 
-def _is_damaged(above: list[list[str]], columns: list[int], kinds: list[str]) -> bool:
+def _is_damaged(above: list[list[str]], columns: list[int], kinds: list[Kind]) -> bool:
     """Tell whether the last of the rows above the data is data too, with a bad first cell."""
     *headers, row = above
     if len(row) != len(kinds) or stated_rates([" ".join(row)]) or _has_known_name(row):
@@ -206,8 +206,8 @@ def _is_numbered_header(rows: list[list[str]]) -> bool:
     return len(first) > 2 or (all("." in cell for cell in leading) and leading != sorted(leading))
 
 
-def _find_names(above: list[str], delimiter: str, kinds: list[str]) -> list[str]:
-    """Return the columns' names, with the unit of a time column in brackets."""
+def _find_headings(above: list[str], delimiter: str, kinds: list[Kind]) -> list[tuple[str, str]]:
+    """Return each column's name and unit. The name of a time column has its unit in brackets."""
     width = len(kinds)
     used = max(j for j, kind in enumerate(kinds) if kind != "empty") + 1
     lines = [line for line in above if re.search(r"\w", line)]
@@ -230,12 +230,14 @@ def _find_names(above: list[str], delimiter: str, kinds: list[str]) -> list[str]
         stated = [re.fullmatch(r'(?i)lead[\s,;:=]+"?(\w[\w ]{0,30}?)[\s",;]*', c) for c in content]
         names = [match[1] for match in stated if match and used == 1][:1]
     names = names + [""] * (width - len(names))
-    return [
-        f"{name or 'time'} ({unit})"
-        if re.fullmatch(r"[^\d:]+", unit) and time_unit(unit)
-        else _UNIT_SUFFIX.sub("", name[:200])
-        for name, unit in zip(names, units + [""] * len(names), strict=False)
-    ]
+    shared = next((found[1] for line in lines if (found := _STATED_UNIT.fullmatch(line[:200]))), "")
+    headings = []
+    for heading, unit in zip(names, units + [""] * len(names), strict=False):
+        name, own = split_unit(heading)
+        if re.fullmatch(r"[^\d:]+", unit) and time_unit(unit) and not is_foreign(unit):
+            name = f"{heading or 'time'} ({unit})"
+        headings.append((name, own or unit or shared))
+    return headings
 
 
 def _commented_header(
@@ -253,7 +255,7 @@ def _commented_header(
 
 
 def _has_known_name(cells: list[str]) -> bool:
-    return any(is_ecg(_UNIT_SUFFIX.sub("", cell[:200])) or TIME_NAME.search(cell) for cell in cells)
+    return any(is_ecg(split_unit(cell)[0]) or TIME_NAME.search(cell) for cell in cells)
 
 
 def _split_header(line: str, delimiter: str, width: int) -> list[str]:
@@ -266,7 +268,8 @@ def _split_header(line: str, delimiter: str, width: int) -> list[str]:
 
 
 def _is_unit(cell: str) -> bool:
-    return bool(_UNIT.fullmatch(cell) or (re.fullmatch(r"\W?\w+\W?", cell) and time_unit(cell)))
+    is_time_unit = re.fullmatch(r"\W?\w+\W?", cell) and time_unit(cell)
+    return bool(_UNIT.fullmatch(cell) or is_time_unit or is_foreign(cell))
 
 
 def _is_header(cells: list[str], line: str, used: int) -> bool:

@@ -6,18 +6,31 @@ reads a damaged rate as 250 Hz. This parser is strict and quick.
 
 from __future__ import annotations
 
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
+
+from skecg.io.readers.encoding import decode
 
 MAX_HEADER_BYTES = 2**24
 
-_FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
-_GAIN = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)(?:\(([-+]?\d+)\))?(?:/?(?![\d(,])\S*)?")
+# Each field of a signal line may be the last. Some writers leave out numbers and still give a name.
+_SIGNAL = re.compile(
+    r"""(?x) ([^\s/\\:\0]+)                         # file, in the header's own folder
+    \s+ (\d+) (?:x(\d+))? (?::(\d+))? (?:\+(\d+))?  # format, samples a frame, skew, byte offset
+    (?: \s+ ([-+]?[\d.]++(?:[eE][-+]?\d+)?)         # gain
+        (?:\(([-+]?\d+)\))? (/?(?![\d(,])\S*)?      # baseline, unit
+        (?: \s+[-+]?\d+(?!\S)                       # resolution
+            (?: \s+([-+]?\d+)(?!\S)                 # the converter's zero
+                (?:\s+[-+]?\d+(?!\S)){0,3} )? )?    # first value, checksum, block size
+        (?:\s+(.*))?                                # name
+    )?"""
+)
 
 
-@dataclass(frozen=True)
-class Signal:
+class Signal(NamedTuple):
     """One signal line."""
 
     file: str
@@ -28,6 +41,8 @@ class Signal:
     gain: float
     baseline: float
     name: str
+    #: Empty if the signal is not calibrated.
+    unit: str
 
 
 @dataclass
@@ -39,13 +54,16 @@ class Header:
     signals: list[Signal] = field(default_factory=list)
     segments: list[tuple[str, int]] = field(default_factory=list)
     comments: list[str] = field(default_factory=list)
+    #: Lines after the announced ones, which WFDB ignores.
+    extra_lines: list[str] = field(default_factory=list)
 
 
 def read_header(path: Path) -> Header:
     """Read a ``.hea`` file."""
-    if path.stat().st_size > MAX_HEADER_BYTES:
-        raise ValueError(f"{path.name} is too large to be a WFDB header.")
-    text = path.read_bytes().decode("utf-8-sig", errors="replace")
+    with open(path, "rb", buffering=0) as file:
+        if os.fstat(file.fileno()).st_size > MAX_HEADER_BYTES:
+            raise ValueError(f"{path.name} is too large to be a WFDB header.")
+        text = decode(file.readall())
     header, lines = Header(), []
     for line in map(str.strip, text.splitlines()):
         if line.startswith("#"):
@@ -68,31 +86,28 @@ def read_header(path: Path) -> Header:
                 header.signals.append(_parse_signal(line))
     except (ValueError, OverflowError):
         raise ValueError(f"{path.name} is not a valid WFDB header at {line[:80]!r}.") from None
-    if len(lines) - 1 != n_lines:
+    if len(lines) - 1 < n_lines:
         kind = "segments" if "/" in name else "signals"
         raise ValueError(f"{path.name} announces {n_lines} {kind} but lists {len(lines) - 1}.")
+    header.extra_lines = lines[n_lines + 1 :]
     return header
 
 
 def _parse_signal(line: str) -> Signal:
-    fields = line.split(None, 8)
-    layout = _FORMAT.fullmatch(fields[1] if len(fields) > 1 else "")
-    scale = _GAIN.fullmatch(fields[2] if len(fields) > 2 else "0")
-    if not layout or not scale:
+    if not (found := _SIGNAL.fullmatch(line)):
         raise ValueError
-    # Some writers leave out trailing numbers and still give a name.
-    n_numbers = 3
-    while n_numbers < min(len(fields), 8) and re.fullmatch(r"[-+]?\d+", fields[n_numbers]):
-        n_numbers += 1
+    file, kind, per_frame, skew, offset, gain, baseline, unit, zero, name = found.groups("")
+    calibration = float(gain or 0)
     return Signal(
-        file=_local(fields[0]),
-        format=int(layout[1]),
-        per_frame=int(layout[2] or 1) or 1,
-        skew=int(layout[3] or 0),
-        offset=int(layout[4] or 0),
-        gain=float(scale[1]) or 200.0,  # the format's default
-        baseline=float(int(scale[2] or (fields[4] if n_numbers > 4 else 0))),
-        name=" ".join(fields[n_numbers:]),
+        file=file,
+        format=int(kind),
+        per_frame=int(per_frame or 1) or 1,
+        skew=int(skew or 0),
+        offset=int(offset or 0),
+        gain=calibration or 200.0,  # the format's default, as mV is the default unit
+        baseline=float(int(baseline or zero or 0)),
+        name=name,
+        unit=(unit or "mV").removeprefix("/") if calibration else "",
     )
 
 
