@@ -131,6 +131,6 @@ def _read_answers(path: Path) -> dict[str, bool]:
 
 
 def _read(header: Path, duration: float | None) -> Recording:
-    record = open_recording(header)
+    record = open_recording(header, channels=[0, 1])
     stop = None if duration is None else round(duration * record.fs)
-    return Recording(record.read(0, stop), record.fs, record.leads, record.name)
+    return Recording(record.read(0, stop), record.fs, record.leads, record.name, units=record.units)

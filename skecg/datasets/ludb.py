@@ -86,8 +86,9 @@ def load_ludb(
         whole = read_recording(folder / f"{name}.hea")
         comments = read_header(folder / f"{name}.hea").comments
         for lead in chosen:
-            (signal,) = whole.read(leads=[whole.lead_index(lead)])
-            recording = Recording(signal, whole.fs, lead, whole.name)
+            row = whole.lead_index(lead)
+            (signal,) = whole.read(leads=[row])
+            recording = Recording(signal, whole.fs, lead, whole.name, units=whole.units[row])
             with naming(path := folder / f"{name}.{marks[lead]}"):
                 points = read_points(path, whole.fs)
             every = np.concatenate(list(points.values()))

@@ -107,7 +107,7 @@ def add_noise(
 
     samples = samples.reshape(clean.signal.shape)
     if isinstance(signal, Recording):
-        return Recording(samples, clean.fs, clean.leads, clean.name, clean.r_peaks)
+        return Recording(samples, clean.fs, clean.leads, clean.name, clean.r_peaks, clean.units)
     if isinstance(signal, pd.DataFrame):
         return pd.DataFrame(samples.T, signal.index, signal.columns)
     if isinstance(signal, pd.Series):

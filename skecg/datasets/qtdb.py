@@ -142,7 +142,13 @@ def _cut(whole: Recording, start: int, stop: int, leads: Any) -> Recording:
     rows = [whole.lead_index(lead) for lead in ([leads] if np.ndim(leads) == 0 else leads)]
     signal = whole.read(start, stop, rows)
     names = whole.leads and [whole.leads[row] for row in rows]
-    return Recording(signal[0] if len(rows) == 1 else signal, whole.fs, names, whole.name)
+    return Recording(
+        signal[0] if len(rows) == 1 else signal,
+        whole.fs,
+        names,
+        whole.name,
+        units=[whole.units[row] for row in rows],
+    )
 
 
 def _find_skips(r_peaks: NDArray[np.float64]) -> list[int]:

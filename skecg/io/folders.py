@@ -55,8 +55,8 @@ class PassedOver:
 
     def __str__(self) -> str:
         reasons = "; ".join(
-            f"{count:,} {reason} ({', '.join(self.examples[reason])}{', ...' * (count > _EXAMPLES)})"
-            for reason, count in self.counts.most_common()
+            f"{n:,} {reason} ({', '.join(self.examples[reason])}{', ...' * (n > _EXAMPLES)})"
+            for reason, n in self.counts.most_common()
         )
         files = f"{self.total:,} file{'s' * (self.total != 1)} passed over"
         return f"{files}: {reasons}" if reasons else files

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from skecg.arrays import Floats
 from skecg.exceptions import SignalWarning
+from skecg.io.folders import find_recordings as find_recordings  # its home in 0.1.0
 from skecg.io.folders import locate
 from skecg.io.readers import cache, registry
 from skecg.io.readers.channels import Channels, check_channels

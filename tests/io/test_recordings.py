@@ -77,7 +77,7 @@ def test_paths_that_are_no_recording(tmp_path):
         read_recording(tmp_path / "absent")
     with pytest.raises(IsADirectoryError):
         read_recording(tmp_path)
-    for name, message in [("a.xlsx", r"ending in .*\.csv"), ("a.dat", r"header a\.hea")]:
+    for name, message in [("a.docx", r"ending in .*\.csv"), ("a.dat", r"header a\.hea")]:
         (tmp_path / name).write_text("1")
         with pytest.raises(ValueError, match=message):
             read_recording(tmp_path / name)

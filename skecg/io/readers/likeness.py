@@ -37,6 +37,7 @@ _MIN_PROMINENCE = 5.0
 _MIN_RESEMBLANCE = 0.93
 #: With this many leads, one that is flat or noisy is a bad electrode and keeps its place.
 _LEAD_SET = 8
+_NONE_FOUND = "no channel is named as an ECG or looks like one"
 
 
 class Looks(Enum):
@@ -108,9 +109,8 @@ def choose_by_signal(source: Source, fs: float) -> tuple[list[int], str]:
     looks = _judge(source, fs)
     kept = _keep(selection, looks)
     if not kept:
-        raise ValueError(
-            f"it is not clear that it holds an ECG: {_describe(selection, looks, rows)}. {HOW_TO_CHOOSE}"
-        )
+        found = _describe(selection, looks, rows)
+        raise ValueError(f"{_NONE_FOUND}: {found}. {HOW_TO_CHOOSE}")
     if len(kept) < len(rows):
         chosen = ", ".join(selection.label(row) for row in kept)
         others = _describe(selection, looks, [row for row in rows if row not in kept])
@@ -121,7 +121,7 @@ def choose_by_signal(source: Source, fs: float) -> tuple[list[int], str]:
     if Looks.ECG in looks or is_one_unclear or source.n_times < _MIN_S * fs:
         return kept, ""
     others = _describe(selection, looks, rows)
-    return kept, f"no channel is named as an ECG or looks like one: {others}. {HOW_TO_CHOOSE}"
+    return kept, f"{_NONE_FOUND}: {others}. {HOW_TO_CHOOSE}"
 
 
 def _judge(source: Source, fs: float) -> list[Looks]:

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
+from skecg import SignalWarning
 from skecg.io import find_recordings, open_recording, read_recording
 
 with warnings.catch_warnings():
@@ -155,12 +156,30 @@ def test_interrupted_edf_keeps_its_pauses(tmp_path):
     assert_pieces_match(open_recording(path), paused)
 
 
-@pytest.mark.parametrize("size", [3, 255, 700, -1])
+@pytest.mark.parametrize("size", [3, 255, 700, 2000])
 def test_truncated_edf(tmp_path, size):
     write_edf(path := tmp_path / "a.edf")
     path.write_bytes(path.read_bytes()[:size])
     with pytest.raises(ValueError, match=r"a\.edf: .*truncated"):
         open_recording(path)
+
+
+@pytest.mark.parametrize(
+    ("announced", "cut", "records", "message"),
+    [
+        (b"4 ", 1, 3, "truncated"),
+        (b"9 ", 0, 4, "truncated"),
+        (b"2 ", 0, 4, "longer than its header"),
+        (b"-1", 1, 3, "cut short"),
+    ],
+)
+def test_edf_of_another_length_gives_its_whole_records(tmp_path, announced, cut, records, message):
+    expected = write_edf(path := tmp_path / "a.edf")
+    data = path.read_bytes()
+    path.write_bytes(data[:236] + announced + data[238 : len(data) - cut])
+    with pytest.warns(SignalWarning, match=message) as caught:
+        assert_pieces_match(open_recording(path), expected[:, : 250 * records])
+    assert len(caught) == 1
 
 
 @pytest.mark.parametrize("stored", [DIGITAL, DIGITAL.T, DIGITAL.T[None].astype(">f4")])
@@ -213,7 +232,7 @@ def test_mat(tmp_path, variables, leads):
     assert_array_equal(recording.signal, SIGNAL)
 
 
-def test_mat_that_is_ambiguous_truncated_or_too_new(tmp_path):
+def test_mat_that_is_ambiguous_or_truncated(tmp_path):
     savemat(path := tmp_path / "a.mat", {"raw": SIGNAL[0], "clean": SIGNAL[1], "fs": 360})
     with pytest.raises(ValueError, match=r"raw, clean.*channels="):
         read_recording(path)
@@ -222,7 +241,7 @@ def test_mat_that_is_ambiguous_truncated_or_too_new(tmp_path):
     with pytest.raises(ValueError, match="truncated"):
         read_recording(path)
     path.write_bytes(b"MATLAB 7.3 MAT-file".ljust(512))
-    with pytest.raises(ValueError, match="-v7"):
+    with pytest.raises(ValueError, match="damaged MATLAB 7.3"):
         read_recording(path)
 
 

@@ -46,7 +46,7 @@ class SerialLog(Export):
             labels
             or _STAMP.match(top[-1])
             or len(rows) < len(top)
-            or any(line.endswith("!") and line[:1].isdigit() or line == "!" for line in lines)
+            or any((line.endswith("!") and line[:1].isdigit()) or line == "!" for line in lines)
         )
         if not is_certain and not all(map(str.isdigit, numeric)):
             return None

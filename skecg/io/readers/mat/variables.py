@@ -32,7 +32,7 @@ _LABCHART = {"data", "datastart", "dataend", "samplerate", "titles"}
 
 def find_source(variables: Variables, channels: Channels) -> Source:
     """Return the recording that the variables hold."""
-    if _LABCHART <= set(variables):
+    if set(variables) >= _LABCHART:
         return _labchart_source(variables, channels)
     numeric = {name: v for name, v in variables.items() if v.dtype.kind in "iufc"}
     arrays = {name: v for name, v in numeric.items() if v.size > 1}
@@ -106,7 +106,7 @@ def _labchart_source(variables: Variables, channels: Channels) -> Source:
         raise ValueError(
             "its channels are empty or stored as integers. Export floating-point data."
         )
-    used = np.ix_(picked, blocks)
+    used = np.ix_(np.array(picked), blocks)
     if np.ptp(rates[used]) or np.ptp(unit_numbers[used], axis=1).any():
         raise ValueError("its blocks differ in rate or unit. Export one block at a time.")
     fs = float(rates[used].max())

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from skecg.io.readers.source import fastest_channels, lead_names, pick_channels
-from skecg.recording import MILLIVOLTS, Recording
-
-_UNITS = {unit.casefold(): unit for unit in MILLIVOLTS} | {"µV".casefold(): "uV"}
+from skecg.io.readers.channels import select_channels
+from skecg.io.readers.settle import settle
+from skecg.io.readers.source import Source, reader_of
+from skecg.recording import Recording
 
 
 def is_wfdb_record(item: object) -> bool:
@@ -35,16 +35,15 @@ def from_wfdb_record(record: Any) -> Recording:
     else:
         raise ValueError("This wfdb.Record has no samples. Use wfdb.rdrecord, or pass its path.")
     names = [name or "" for name in record.sig_name or [""] * len(signals)]
-    units = record.units or [None] * len(signals)
+    units = [unit or "" for unit in record.units or [""] * len(signals)]
     per_frame = per_frame or [1] * len(signals)
     try:
-        picked = fastest_channels(pick_channels(names, None, keep_unknown=True), per_frame, None)
+        selection = select_channels(names, None, units, keep_unknown=True).fastest(per_frame, None)
+        samples = np.array([signals[i] for i in selection.positions])
+        fs = record.fs and record.fs * per_frame[selection.positions[0]]
+        source = Source(selection, samples.shape[1], fs, reader_of(samples))
+        rate, rows, leads, known_units = settle(source, None, record.record_name)
     except ValueError as error:
         raise ValueError(f"Cannot use the record {record.record_name}: {error}") from None
-    return Recording(
-        np.array([signals[i] for i in picked]) if len(picked) > 1 else signals[picked[0]],
-        record.fs and record.fs * per_frame[picked[0]],
-        lead_names(names, picked),
-        record.record_name,
-        units=[_UNITS.get(str(units[i]).casefold()) for i in picked],
-    )
+    signal = samples[list(rows)] if len(rows) > 1 else samples[rows[0]]
+    return Recording(signal, rate, leads, record.record_name, units=known_units)
