@@ -1,4 +1,4 @@
-"""The names of beat types and rhythms, and their columns in a fiducial table."""
+"""Read and build the columns of a fiducial table that hold beat types and rhythms."""
 
 from __future__ import annotations
 
@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skecg import points
 from skecg.arrays import Indices
+from skecg.points import RHYTHMS
 
 #: AAMI's classes: normal or bundle branch block, supraventricular ectopic, ventricular ectopic.
-BEAT_TYPES = ("N", "S", "V")
-RHYTHMS = ("sinus", "af", "flutter", "other")
+#: A file may also name paced beats, but they are neither told nor scored.
+BEAT_TYPES = tuple(name for name in points.BEAT_TYPES if name != "paced")
 LABEL_COLUMNS = ("beat_type", "rhythm", "af_probability")
 #: The code of a row without a label, as in ``pandas.Categorical``.
 UNLABELLED = -1
@@ -22,7 +24,8 @@ _DTYPES = {column: pd.CategoricalDtype(names) for column, names in _CLASSES.item
 # and for paced or unknown beats (Q), which are neither learned nor scored.
 _SYNONYMS: dict[str, dict[str, str | None]] = {
     "beat_type": {
-        "normal": "N", "atrial": "S", "ventricular": "V", "blocked": None, "F": None, "Q": None,
+        "normal": "N", "atrial": "S", "ventricular": "V", "blocked": None,
+        "paced": None, "F": None, "Q": None,
     },
     "rhythm": {},
 }  # fmt: skip

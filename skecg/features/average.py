@@ -104,7 +104,7 @@ def average_p_wave(
         )
     chosen = table.recording.lead_index(table.lead if lead is None else lead)
     on_time = is_clean(table) & np.isfinite(points["qrs_on"])
-    on_time &= ~is_premature(conducted_rr(table.intervals()["rr"].to_numpy(), points, table.fs))
+    on_time &= ~is_premature(conducted_rr(table.intervals(rr="detected")["rr"].to_numpy(), points, table.fs))
     rows = _thinned(_sinus_rows(points, on_time, table.fs))
     if len(rows) < min_beats:
         return None

@@ -89,7 +89,7 @@ class RhythmFeatures(TableFeatures):
         if beats.sum() <= self.min_beats:
             return too_few
         clean = is_clean(table)[beats]
-        rr = table.intervals()["rr"].to_numpy()
+        rr = np.where(table.follows_directly(), table.intervals(rr="rows")["rr"], np.nan)
         conducted, rr = conducted_rr(rr, points, table.fs), rr[beats]
         rr = np.where(_with_previous(clean) & (rr > 0), rr, np.nan)
         counted = np.isfinite(rr)

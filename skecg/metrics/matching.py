@@ -29,7 +29,7 @@ def match_tables(
     reference: FiducialTable, detected: FiducialTable, points: Iterable[str], window_ms: float
 ) -> dict[str, Matches]:
     """Match each kind of point within the window."""
-    fs = _common_rate(reference, detected)
+    fs = common_rate(reference, detected)
     truth, found = reference.to_points(), detected.to_points()
     matches = {}
     for point in points:
@@ -37,10 +37,17 @@ def match_tables(
         partner = pair_nearest(wanted, offered, window_ms * fs / 1000)
         errors = (np.append(offered, np.nan)[partner] - wanted) * 1000 / fs
         rest = np.delete(offered, partner[partner >= 0])
-        starts, ends = _looked_at(reference, truth, point, fs)
-        covering = np.searchsorted(starts, rest, "right") - np.searchsorted(ends, rest, "left")
-        matches[point] = Matches(errors, int(np.count_nonzero(covering)))
+        false = in_marked_signal(reference, truth, point, fs, rest)
+        matches[point] = Matches(errors, int(false.sum()))
     return matches
+
+
+def in_marked_signal(
+    reference: FiducialTable, truth: Points, point: str, fs: float, positions: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """Flag the positions at which the reference would have marked such a point."""
+    starts, ends = _looked_at(reference, truth, point, fs)
+    return np.searchsorted(starts, positions, "right") != np.searchsorted(ends, positions, "left")
 
 
 def _looked_at(reference: FiducialTable, truth: Points, point: str, fs: float) -> NDArray:
@@ -54,7 +61,8 @@ def _looked_at(reference: FiducialTable, truth: Points, point: str, fs: float) -
     return np.sort(spans.T, axis=1)
 
 
-def _common_rate(reference: FiducialTable, detected: FiducialTable) -> float:
+def common_rate(reference: FiducialTable, detected: FiducialTable) -> float:
+    """Return the rate that both tables count in, or say that they differ."""
     rates = [t.fs for t in (reference, detected) if t.recording is not None or "fs" in t.attrs]
     if len(rates) == 2 and not np.isclose(rates[0], rates[1]):
         raise ValueError(

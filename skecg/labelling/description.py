@@ -1,0 +1,151 @@
+"""Turn a fiducial table and its signal into one row of numbers a beat."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from skecg.arrays import Floats, Floats32, Indices
+from skecg.fiducials import FiducialTable
+from skecg.fiducials.intervals import follows_directly
+from skecg.labelling import atrial, timing, ventricular
+from skecg.labelling.series import following, median, previous, running_median
+from skecg.labelling.templates import align_beats
+from skecg.labelling.trace import TRACE_FS, read_trace
+from skecg.points import Points
+
+#: With fewer beats than this there is no dominant beat and no rhythm to set a beat against.
+MIN_BEATS = 5
+# The dominant beat is found anew for each block of at most this length.
+_BLOCK_S = 35 * 60.0
+# A block also looks at this much of its neighbours, so that its ends are judged in context.
+_OVERLAP_S = 45.0
+# Beats further apart than this are no context for each other.
+_BREAK_S = 10.0
+_MARGIN_S = 2.0
+_CONFIDENCES = ("p_confidence", "qrs_confidence", "t_confidence")
+#: The features that come from the delineator's waves rather than from the signal start with this.
+MARKS_PREFIX = "marked_"
+
+
+class Description(NamedTuple):
+    """The features of the beats in one block of a recording."""
+
+    #: The beats' rows in the table.
+    rows: Indices
+    #: The beats that this block answers for. The others are context.
+    own: slice
+    #: Numbers the runs of beats that no long break divides.
+    runs: Indices
+    names: tuple[str, ...]
+    #: (n_features, n_beats), NaN where unknown.
+    values: Floats32
+
+    def feature(self, name: str) -> Floats32:
+        """Return one feature of every beat."""
+        return self.values[self.names.index(name)]
+
+
+def human_fs(table: FiducialTable) -> float:
+    """Return the rate at which the recording would look like a person's."""
+    return table.fs / table.speed
+
+
+def describe(table: FiducialTable, points: Points) -> Iterator[Description]:
+    """Yield the features of a table's beats, block by block so that a day needs little memory."""
+    rows = np.flatnonzero(np.isfinite(points["r_peak"]))
+    if len(rows) < MIN_BEATS:
+        return
+    fs = human_fs(table)
+    beats = {name: values[rows] for name, values in points.items()}
+    for name in (*_CONFIDENCES, "quality"):
+        known = table[name].to_numpy(float, na_value=np.nan)[rows] if name in table else None
+        beats[name] = np.full(len(rows), np.nan) if known is None else known
+    r_peak = beats["r_peak"]
+    _check_beats(table, r_peak)
+    beats["lone_p"] = rows - previous(rows.astype(float)) - 1
+    beats["rr"] = np.where(
+        follows_directly(table, points["r_peak"])[rows], r_peak - previous(r_peak), 0
+    )
+    beats["rr"] = np.where(beats["rr"] > 0, beats["rr"] / fs, np.nan)
+    n_blocks = math.ceil((r_peak[-1] - r_peak[0] + 1) / (_BLOCK_S * fs))
+    edges = r_peak[0] + np.arange(n_blocks + 1) * ((r_peak[-1] + 1 - r_peak[0]) / n_blocks)
+    for start, stop in zip(edges[:-1], edges[1:], strict=True):
+        limits = start - _OVERLAP_S * fs, start, stop, stop + _OVERLAP_S * fs
+        low, first, last, high = np.searchsorted(r_peak, limits).tolist()
+        if first < last and high - low >= MIN_BEATS:
+            block = {name: values[low:high] for name, values in beats.items()}
+            with np.errstate(invalid="ignore"):  # NaN stands for unknown throughout
+                features = _features(table, block, fs)
+            runs = np.cumsum(block["r_peak"] - previous(block["r_peak"]) > _BREAK_S * fs)
+            values = np.array(list(features.values()), np.float32)
+            own = slice(first - low, last - low)
+            yield Description(rows[low:high], own, runs, tuple(features), values)
+
+
+def _check_beats(table: FiducialTable, r_peak: Floats) -> None:
+    if table.recording is None:
+        raise ValueError(
+            "Labelling needs the signal, and this table has none. Label the table that the "
+            "delineator returned, or set table.recording to its Recording."
+        )
+    if (r_peak[1:] < r_peak[:-1]).any():
+        raise ValueError("The beats are not in time order: sort the table by r_peak.")
+    if r_peak[0] < 0 or r_peak[-1] >= table.recording.n_times:
+        raise ValueError(
+            f"The beats run from sample {r_peak[0]:.0f} to {r_peak[-1]:.0f}, but the recording "
+            f"has {table.recording.n_times} samples: is it this table's recording?"
+        )
+
+
+def _features(table: FiducialTable, beats: Points, fs: float) -> dict[str, Floats]:
+    recording, r_peak = table.recording, beats["r_peak"]
+    assert recording is not None
+    start = max(int(r_peak[0] - _MARGIN_S * fs), 0)
+    stop = min(int(r_peak[-1] + _MARGIN_S * fs), recording.n_times)
+    trace = read_trace(recording, recording.lead_index(table.lead), start, stop, fs)
+
+    log_rr = np.log(beats["rr"])
+    early = log_rr - timing.local_log_rr(log_rr)
+    early[np.isnan(early)] = 0
+    has_p = np.isfinite(beats["p_peak"])
+    normality = np.exp(5 * np.minimum(early, 0)) * (1 + has_p) / 2
+    aligned = align_beats(trace, (r_peak - start) * (TRACE_FS / fs), normality)
+
+    # Aligned beats give steadier intervals than peaks do.
+    rr = np.maximum((aligned.anchors - previous(aligned.anchors)) / TRACE_FS, 0.05)
+    features = timing.timing_features(np.where(np.isnan(log_rr), np.nan, np.log(rr)))
+    residual = atrial.cancel_qrst(trace, aligned, np.exp(features["local_rr"]))
+    features |= ventricular.qrs_features(aligned)
+    traits = {name: features[name] for name in ("rr_to_slow", "rr_step", "next_rr_step")}
+    features |= atrial.p_features(residual, aligned, early, traits)
+    traits |= {name: features[name] for name in ("p_excess_distance", "qrs_excess_distance")}
+    features |= ventricular.twin_features(aligned, traits)
+    features |= atrial.fibrillation_features(trace, residual, aligned)
+    features["quality"] = beats["quality"]
+    marks = _mark_features(beats, has_p, aligned.membership > 0.5, fs)
+    return features | {MARKS_PREFIX + name: values for name, values in marks.items()}
+
+
+def _mark_features(beats: Points, has_p: np.ndarray, dominant: np.ndarray, fs: float) -> Points:
+    """Return what the delineator found: the P wave, PR, the width of the QRS and confidences."""
+    pr = (beats["r_peak"] - beats["p_peak"]) / fs
+    pr_change = pr - running_median(np.where(dominant, pr, np.nan), 16)
+    width = np.log(np.maximum(beats["qrs_off"] - beats["qrs_on"], 1) / fs)
+    p_width = np.log(np.maximum(beats["p_off"] - beats["p_on"], 1) / fs)
+    return {
+        "p": has_p - 0.5,
+        "t": np.isfinite(beats["t_peak"]) - 0.5,
+        "lone_p": np.minimum(beats["lone_p"], 2),
+        "pr": pr,
+        "pr_change": np.arcsinh(pr_change / 0.01),
+        "pr_change_size": np.log(np.abs(pr_change) + 0.004),
+        "pr_step": np.log(np.abs(following(pr) - pr) + 0.004),
+        "p_width": p_width,
+        "qrs_width": width,
+        "qrs_excess_width": width - median(width[dominant]),
+        **{name: beats[name] for name in _CONFIDENCES},
+    }
