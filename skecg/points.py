@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,12 @@ INTERVAL_LABELS = {
 
 #: Column name to one float a beat. Positions are in samples, and NaN is an absent point.
 Points = dict[str, NDArray[Any]]
+
+
+def row_times(points: Mapping[str, NDArray[Any]]) -> NDArray[np.float64]:
+    """Return the position by which each row is ordered: its R peak, P peak or earliest point."""
+    peaks = np.where(np.isnan(points["r_peak"]), points["p_peak"], points["r_peak"])
+    return np.where(np.isnan(peaks), np.fmin.reduce([points[point] for point in POINTS]), peaks)
 
 
 def pair_nearest(

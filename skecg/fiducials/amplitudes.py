@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from skecg.arrays import Floats, Mask
 from skecg.fiducials.intervals import follows_directly
 from skecg.fiducials.windows import read_windows, signal_of
-from skecg.points import POINTS, Points
+from skecg.points import POINTS, Points, row_times
 
 if TYPE_CHECKING:
     from skecg.fiducials.table import FiducialTable
@@ -44,11 +44,8 @@ def measure_amplitudes(table: FiducialTable, lead: int | str | None) -> pd.DataF
     heights = np.full((len(table), len(AMPLITUDES)), np.nan)
     if np.isfinite(millivolts) and len(table):
         points, per_ms = table.to_points(), table.fs / 1000 / table.speed
-        anchors = np.where(np.isnan(points["r_peak"]), points["p_peak"], points["r_peak"])
-        starts, size = (
-            anchors - round(_BEFORE_MS * per_ms),
-            round((_BEFORE_MS + _AFTER_MS) * per_ms),
-        )
+        starts = row_times(points) - round(_BEFORE_MS * per_ms)
+        size = round((_BEFORE_MS + _AFTER_MS) * per_ms)
         slopes = _baseline_slopes(table, points, index, per_ms)
         for rows in np.array_split(np.argsort(starts), len(table) * size // _SAMPLES_AT_ONCE + 1):
             traces = read_windows(recording, starts[rows], size, [index], table.gaps)[:, 0]
@@ -96,17 +93,14 @@ def wave_amplitudes(
     waves = traces - _mean(traces, at["qrs_on"] - n_level, n_level)[:, None]
     half = int(SMOOTHING_MS * per_ms / 2)
 
-    def smoothed(values: Floats, position: Floats) -> Floats:
-        return _mean(values, position - half, 2 * half + 1)
-
     def peak(values: Floats, wave: str) -> Floats:
         largest = _largest_between(values, at[f"{wave}_on"], at[f"{wave}_off"])
         marked = at[f"{wave}_peak"]
         use_mark = np.isfinite(marked) & (at_peaks | np.isnan(at[f"{wave}_on"] + at[f"{wave}_off"]))
-        return smoothed(values, np.where(use_mark, marked, largest))
+        return _mean(values, np.where(use_mark, marked, largest) - half, 2 * half + 1)
 
     # A P wave may ride on a T wave or have no QRS, so it stands on the line between its own ends.
-    first, last = smoothed(traces, at["p_on"]), smoothed(traces, at["p_off"])
+    first, last = _mean(traces, at["p_on"] - half, half + 1), _mean(traces, at["p_off"], half + 1)
     slope = (last - first) / np.maximum(at["p_off"] - at["p_on"], 1)
     line = first[:, None] + slope[:, None] * (np.arange(traces.shape[1]) - at["p_on"][:, None])
     q, r, s = _qrs_deflections(waves, at["qrs_on"], at["qrs_off"])

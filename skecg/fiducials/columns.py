@@ -83,13 +83,17 @@ def _to_nullable(samples: Floats) -> Iterable[Any]:
 
 def _copy(values: Any) -> Any:
     """Copy a column, keeping a type of pandas' own such as categorical."""
-    if isinstance(values, pd.Series) and not isinstance(values.dtype, np.dtype):
-        values = values.array
+    if isinstance(values, pd.Series) and not _is_plain(values.dtype):
+        return values.reset_index(drop=True)
     return values.copy() if isinstance(values, ExtensionArray) else np.array(values)
 
 
 def _is_block(values: Any) -> bool:
-    return isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "biuf"
+    return isinstance(values, np.ndarray) and values.ndim == 1 and _is_plain(values.dtype)
+
+
+def _is_plain(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
 
 
 @lru_cache(maxsize=16)

@@ -17,7 +17,7 @@ from skecg.fiducials.intervals import STACKED, follows_directly, measure_interva
 from skecg.fiducials.neurokit import to_waves
 from skecg.fiducials.windows import cut_beats
 from skecg.plot import plot_fiducials
-from skecg.points import POINTS, Points
+from skecg.points import POINTS, Points, row_times
 from skecg.recording import Recording, check_fs
 
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ class FiducialTable(pd.DataFrame):
         FiducialTable
         """
         frame, r_peaks = build_frame(points, positions)
-        table = cls(frame, copy=False)
+        table = _adopt(frame) if cls is FiducialTable else cls(frame, copy=False)
         table.recording, table.detected_beats = recording, _finite(r_peaks)
         facts = table.attrs
         if fs is not None:
@@ -240,9 +240,7 @@ class FiducialTable(pd.DataFrame):
             In time order. Its RR intervals run between its rows, with no warning.
         """
         points = self.to_points()
-        earliest = np.fmin.reduce(list(points.values()))
-        peaks = np.where(np.isnan(points["r_peak"]), points["p_peak"], points["r_peak"])
-        table = self.take(np.argsort(np.where(np.isnan(peaks), earliest, peaks), kind="stable"))
+        table = self.take(np.argsort(row_times(points), kind="stable"))
         table.detected_beats = np.sort(_finite(points["r_peak"]))
         table.attrs.pop("stacked", None)
         return table
@@ -366,6 +364,18 @@ class FiducialTable(pd.DataFrame):
         matplotlib.axes.Axes
         """
         return plot_fiducials(self, reference, start=start, duration=duration, lead=lead, ax=ax)
+
+
+def _adopt(frame: pd.DataFrame) -> FiducialTable:
+    """Make a table of a frame that nothing else holds, the way that unpickling does.
+
+    The constructor would copy each column's block twice, which is half the cost of a small table.
+    """
+    state = frame.__getstate__()
+    state.pop("_metadata", None)  # a plain frame's list, which would hide the table's
+    table = FiducialTable.__new__(FiducialTable)
+    table.__setstate__(state)
+    return table
 
 
 def _finite(values: NDArray[np.float64]) -> NDArray[np.float64]:
