@@ -5,6 +5,7 @@ from skecg import FiducialTable
 from skecg.datasets import make_ecg
 from skecg.fiducials import BOUNDARIES
 from skecg.plot import plot_bland_altman
+from skecg.points import RANGES
 
 RECORDING, TRUTH = make_ecg(20, fs=500, random_state=0)
 
@@ -48,3 +49,33 @@ def test_bland_altman_pairs_beats_by_time():
     np.testing.assert_allclose(
         [line.get_ydata()[0] for line in ax.lines], [10, 10 - limit, 10 + limit]
     )
+
+
+def bars(ax, label):
+    (drawn,) = [each for each in ax.collections if each.get_label() == label]
+    return [(p.vertices[:, 0].min(), p.vertices[:, 0].max()) for p in drawn.get_paths()]
+
+
+def test_gaps_are_drawn_with_their_causes():
+    table = TRUTH.iloc[:2]
+    table.attrs.update(gaps=[[1500, 2000], [4500, 6000], [7000, 7100]])
+    table.attrs.update(gap_causes=["noise", "fibrillation", "flat"])
+    ax = table.plot()
+    assert bars(ax, "gap") == [(3, 4), (9, 10)]
+    assert [text.get_text() for text in ax.texts] == ["noise", "fibrillation"]
+
+
+def test_labels_ranges_and_overlapping_waves_are_drawn():
+    columns = {
+        "p_on": [None, 650, 1100], "p_off": [None, 700, 1150], "r_peak": [500, 900, None],
+        "t_on": [600, None, None], "t_off": [720, None, None],
+        "t_off_low": [700, None, None], "t_off_high": [750, None, None],
+        "beat_type": ["N", "S", None], "rhythm": ["af", "af", None],
+        "af_probability": [0.0, 1.0, np.nan],
+    }  # fmt: skip
+    ax = FiducialTable.from_points(columns, RECORDING, positions=RANGES).plot(start=0)
+    np.testing.assert_allclose(bars(ax, "P"), [(1.3, 1.4), (2.2, 2.3)])
+    np.testing.assert_allclose(bars(ax, "T") + bars(ax, "range"), [(1.2, 1.44), (1.4, 1.5)])
+    written = {text.get_text(): text.get_position()[0] for text in ax.texts}
+    assert written == pytest.approx({"N": 1, "S": 1.8, "AF": 1.4}, abs=0.002)
+    np.testing.assert_allclose(ax.lines[-1].get_xydata(), [(1, 0.91), (1.8, 1)])
