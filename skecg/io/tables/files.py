@@ -19,19 +19,12 @@ from skecg.fiducials import POINTS, FiducialTable, FiducialTables
 from skecg.io.atomic import atomic_path
 from skecg.io.readers.source import check_parsed_size
 from skecg.io.readers.wfdb.header import read_header
+from skecg.io.readers.wfdb.record import from_wfdb_record, is_wfdb_record
 from skecg.io.recordings import naming, open_recording, unknown_rate
 from skecg.io.tables import annotations as wfdb_marks
 from skecg.io.tables import mit
-from skecg.io.tables.frames import (
-    KEPT_ATTRS,
-    Stored,
-    check_version,
-    from_frame,
-    read_csv,
-    table_facts,
-    to_frame,
-    write_csv,
-)
+from skecg.io.tables.facts import apply_facts, check_version
+from skecg.io.tables.frames import Stored, from_frame, read_csv, restore_column, to_frame, write_csv
 from skecg.recording import Recording, check_fs
 
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
@@ -53,8 +46,8 @@ def write_table(table: FiducialTable | Iterable[FiducialTable], path: PathLike) 
         Several tables are stacked under a column ``recording``.
     path : path-like
         Its extension gives the format: ``.csv``, ``.tsv``, ``.parquet``, or else the name of a
-        WFDB annotator, as in ``100.skecg``. An annotation file holds one table's points, and
-        none of its further columns.
+        WFDB annotator, as in ``100.skecg``. An annotation file holds one table. Of the further
+        columns it keeps the labels and the boundaries' ranges, and no others.
 
     See Also
     --------
@@ -85,8 +78,7 @@ def write_table(table: FiducialTable | Iterable[FiducialTable], path: PathLike) 
         )
     with atomic_path(path) as temporary:
         if kind == "wfdb":
-            (only,) = tables
-            temporary.write_bytes(wfdb_marks.to_bytes(only.to_points(), only.fs, table_facts(only)))
+            temporary.write_bytes(wfdb_marks.to_bytes(tables[0]))
         elif kind == "parquet":
             to_frame(tables, many=many).to_parquet(temporary, index=False)
         else:
@@ -98,6 +90,7 @@ def read_table(
     recording: Recording | PathLike | Sequence[Recording | PathLike] | None = None,
     *,
     fs: float | None = None,
+    labels: bool = False,
 ) -> Any:
     """Read fiducial points from CSV, Parquet or WFDB annotations.
 
@@ -106,10 +99,14 @@ def read_table(
     path : path-like
         A file from :func:`write_table`; a CSV or Parquet file of your own, with sample indices
         in columns named after the points; or WFDB annotations such as ``sel100.q1c``.
-    recording : Recording or path-like, optional
-        The signal that the points belong to; for a file of several tables, one for each.
+    recording : Recording, wfdb.Record or path-like, optional
+        The signal that the points belong to; for a file of several tables, one for each. WFDB
+        annotations with a time resolution of their own are converted to its rate.
     fs : float, optional
         The rate in Hz, if neither the file nor ``recording`` gives it.
+    labels : bool, default=False
+        Whether to add ``beat_type`` and ``rhythm`` from the symbols and rhythm notes of WFDB
+        annotations. Labels that :func:`write_table` stored come back in any case.
 
     Returns
     -------
@@ -125,12 +122,14 @@ def read_table(
     file, given = Path(path).expanduser(), None if fs is None else check_fs(fs)
     kind = _format(file)
     single = recording is None or isinstance(recording, Recording | str | os.PathLike)
-    recordings: list[Any] = [recording] if single else list(recording)  # type: ignore[arg-type]
+    single = single or is_wfdb_record(recording)
+    sources: list[Any] = [recording] if single else list(recording)  # type: ignore[arg-type]
+    recordings = [from_wfdb_record(each) if is_wfdb_record(each) else each for each in sources]
     with naming(file):
         check_parsed_size(file.stat().st_size)
         stored: Stored | list[Stored]
         if kind == "wfdb":
-            stored = _read_annotations(file, recordings[0], given)
+            stored = _read_annotations(file, recordings[0], given, labels)
         else:
             stored = from_frame(_read_parquet(file) if kind == "parquet" else read_csv(file))
         listed = stored if isinstance(stored, list) else [stored]
@@ -140,6 +139,13 @@ def read_table(
             raise ValueError(f"it holds {len(listed)} table(s): give one recording for each.")
         tables = [_to_table(*pair, given) for pair in zip(listed, recordings, strict=True)]
     return FiducialTables(tables) if isinstance(stored, list) else tables[0]
+
+
+def tables_from_frame(frame: pd.DataFrame) -> FiducialTables:
+    """Return the tables in a frame that has the layout of a CSV or Parquet file."""
+    stored = from_frame(frame)
+    listed = stored if isinstance(stored, list) else [stored]
+    return FiducialTables(_to_table(each, None, None) for each in listed)
 
 
 def _format(path: Path) -> str:
@@ -163,24 +169,44 @@ def _read_parquet(path: Path) -> pd.DataFrame:
         return pd.read_parquet(file)
 
 
-def _read_annotations(path: Path, recording: Any, given: float | None) -> Stored:
+def _read_annotations(path: Path, recording: Any, given: float | None, labels: bool) -> Stored:
     marks = mit.decode(path.read_bytes())
-    fs, facts = wfdb_marks.find_facts(marks)
+    resolution, facts = wfdb_marks.find_facts(marks)
     check_version(facts or {})
-    header, scale = path.with_suffix(".hea"), 1.0
+    header, fs, scale = path.with_suffix(".hea"), resolution, 1.0
     if fs is None and header.is_file():
         fs = read_header(header).fs
     if recording is not None:
-        recording = _as_recording(recording, fs or given)
-        if fs and facts is None and getattr(recording, "path", None) == header.absolute():
-            # A record's own annotations may count frames, or a finer time than its samples.
+        # Annotations may count a finer time than the samples, or else their record's frames. Our
+        # own count samples, so with another rate they belong to another recording.
+        has_own_clock = resolution is not None and facts is None
+        recording = _as_recording(recording, given if has_own_clock and given else fs or given)
+        if fs and facts is None and (has_own_clock or _is_record_of(header, recording)):
             fs, scale = recording.fs, recording.fs / fs
     rate = fs or getattr(recording, "fs", given)
     if rate is None:
         raise unknown_rate(f"it does not state its rate, and there is no {header.name} beside it")
     wfdb_marks.check_one_lead(marks, rate / scale)
-    points = wfdb_marks.to_points(marks, rate / scale, tagged=facts is not None)
-    return Stored(pd.DataFrame(points) * scale, fs, None, facts or {})
+    columns = wfdb_marks.to_columns(marks, rate / scale, facts, labels)
+    for name, values in columns.items():
+        if name in POINTS:
+            columns[name] = values * scale
+        elif facts and name in facts.get("dtypes", ()):
+            columns[name] = restore_column(name, values, facts)
+    return Stored(columns, fs, None, facts or {})
+
+
+def _is_record_of(header: Path, recording: Recording) -> bool:
+    """Tell whether a recording, opened or in memory, is the record that a header describes."""
+    if getattr(recording, "path", None) == header.absolute():
+        return True
+    record = read_header(header)
+    per_frame = recording.fs / (record.fs or math.inf)
+    if per_frame < 1 or not math.isclose(per_frame, round(per_frame)):
+        return False
+    if record.n_frames:
+        return recording.n_times == record.n_frames * round(per_frame)
+    return recording.name == header.stem
 
 
 def _as_recording(recording: Recording | PathLike, fs: float | None) -> Recording:
@@ -203,17 +229,12 @@ def _to_table(stored: Stored, recording: Any, given: float | None) -> FiducialTa
     if given is not None and not math.isclose(fs, given, rel_tol=1e-6):
         message = f"The table's rate is {fs:g} Hz, which is used instead of fs={given:g}."
         warnings.warn(message, SignalWarning, stacklevel=2)
-    columns = stored.columns
-    table = FiducialTable.from_points(
-        columns[[point for point in POINTS if point in columns]], recording, fs=fs
-    )
-    last = max(np.nanmax(samples, initial=-1) for samples in table.to_points().values())
-    if recording is not None and last > recording.n_times:
-        raise ValueError(f"it has a point at sample {last:.0f}, past the end of {recording!r}.")
-    for name in columns:
-        if name not in POINTS:
-            table[name] = columns[name]
-    table.attrs.update({key: stored.facts[key] for key in KEPT_ATTRS if key in stored.facts})
+    table = FiducialTable.from_points(stored.columns, recording, fs=fs)
+    if recording is not None:
+        last = max(np.nanmax(samples, initial=-1) for samples in table.to_points().values())
+        if last > recording.n_times:
+            raise ValueError(f"it has a point at sample {last:.0f}, past the end of {recording!r}.")
+    apply_facts(table, stored.facts)
     if stored.name:
         table.attrs["name"] = stored.name
     return table

@@ -10,7 +10,7 @@ from __future__ import annotations
 import csv
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,12 +18,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skecg.arrays import Floats, Indices
 from skecg.fiducials import POINTS, FiducialTable, to_indices
 from skecg.io.readers.text.cells import is_missing, open_decoded
+from skecg.io.tables.facts import check_version, column_facts, facts_of, table_facts
+from skecg.points import row_times
 
-VERSION = 1
 _FACTS = "skecg"
-KEPT_ATTRS = ("lead", "marked", "gaps", "skips")
 # A spreadsheet runs a cell that begins like this. The quote is escaped so that it can be undone.
 _FORMULA = re.compile(r"\s*[-=+@'＝＋－＠]|[\t\r\n]")
 _NUMERIC = re.compile(r"(?i)(u?int|float)(8|16|32|64)")
@@ -33,25 +34,11 @@ _NUMERIC = re.compile(r"(?i)(u?int|float)(8|16|32|64)")
 class Stored:
     """One table as a file holds it."""
 
-    columns: pd.DataFrame
+    #: The points as floats, and the other columns as arrays of their own types.
+    columns: dict[str, Any]
     fs: float | None
     name: str | None
     facts: dict[str, Any]
-
-
-def table_facts(table: FiducialTable) -> dict[str, Any]:
-    """Return what a file must keep beside a table's columns and rate."""
-    kept = {key: np.asarray(table.attrs[key]).tolist() for key in KEPT_ATTRS if key in table.attrs}
-    return {"version": VERSION, **{key: v for key, v in kept.items() if v is not None}}
-
-
-def check_version(facts: dict[str, Any]) -> None:
-    """Refuse a table from a later release."""
-    if facts.get("version", VERSION) > VERSION:
-        raise ValueError(
-            f"it has table format {facts['version']}, and this release reads up to {VERSION}. "
-            "Upgrade skecg."
-        )
 
 
 def to_frame(tables: Sequence[FiducialTable], *, many: bool) -> pd.DataFrame:
@@ -65,7 +52,7 @@ def to_frame(tables: Sequence[FiducialTable], *, many: bool) -> pd.DataFrame:
         extras = [name for name in table.columns if name not in POINTS]
         if bad := [n for n in extras if not isinstance(n, str) or n in (*first, *last, "table")]:
             raise ValueError(f"A stored table cannot have a column named {bad[0]!r}: rename it.")
-        facts = table_facts(table) | {"dtypes": {name: str(table[name].dtype) for name in extras}}
+        facts = table_facts(table) | column_facts(table, extras)
         # One constructor call: each later change to a frame costs as much as delineating a strip.
         columns = to_indices(table.to_points()) | {name: table[name].array for name in extras}
         if many:
@@ -84,7 +71,7 @@ def to_frame(tables: Sequence[FiducialTable], *, many: bool) -> pd.DataFrame:
         if not many:
             return frames[0]
     if not frames:
-        facts = {"version": VERSION, "many": True}
+        facts = facts_of({}) | {"many": True}
         return pd.DataFrame(columns=[*first, *POINTS, f"{_FACTS} {json.dumps(facts)}"])
     stacked = pd.concat(frames, ignore_index=True)
     return stacked[[*first, *(name for name in stacked if name not in first + last), *last]]
@@ -100,51 +87,76 @@ def from_frame(frame: pd.DataFrame) -> list[Stored] | Stored:
             f"it has two columns named {frame.columns[frame.columns.duplicated()][0]}."
         )
     in_name = next((name for name in frame if str(name).startswith(_FACTS + " {")), None)
-    facts = json.loads(in_name.removeprefix(_FACTS)) if in_name else _find_facts(frame)
-    check_version(facts)
+    notes = frame[_FACTS].to_numpy(dtype=object) if _FACTS in frame else np.full(len(frame), None)
+    facts = _find_facts([in_name.removeprefix(_FACTS)] if in_name else notes)
     if not any(point in frame for point in POINTS):
         raise ValueError(f"none of its columns is one of {', '.join(POINTS)}.")
-    frame = frame.drop(columns=[in_name] if in_name else [])
     key = "table" if "table" in frame and _FACTS in frame else "recording"
-    if not (facts.get("many") or (key in frame and frame[key].nunique() > 1)):
-        return _to_stored(frame, facts, many=False)
-    groups = frame.groupby(key, sort=False, dropna=False) if len(frame) else ()
-    return [_to_stored(rows, _find_facts(rows), many=True) for _, rows in groups]
+    many = bool(facts.get("many") or (key in frame and frame[key].nunique() > 1))
+    columns = _FileColumns(frame.drop(columns=[in_name] if in_name else []), many)
+    if not many:
+        return columns.to_stored(np.arange(len(frame)), facts)
+    if not len(frame):
+        return []
+    owner = pd.factorize(frame[key], use_na_sentinel=False)[0]
+    groups = np.split(np.argsort(owner, kind="stable"), np.bincount(owner).cumsum()[:-1])
+    return [columns.to_stored(rows, _find_facts(notes[rows])) for rows in groups]
 
 
-def _find_facts(frame: pd.DataFrame) -> dict[str, Any]:
-    cells = frame[_FACTS].dropna().tolist() if _FACTS in frame else []
-    facts: dict[str, Any] = next((json.loads(cell) for cell in cells if cell), {})
+def _find_facts(cells: Iterable[Any]) -> dict[str, Any]:
+    facts: dict[str, Any] = next((json.loads(c) for c in cells if isinstance(c, str) and c), {})
     check_version(facts)
     return facts
 
 
-def _to_stored(rows: pd.DataFrame, facts: dict[str, Any], *, many: bool) -> Stored:
-    rates = _to_numbers(rows["fs"]).dropna().unique().tolist() if "fs" in rows else []
-    if len(rates) > 1:
-        raise ValueError(f"one table has several rates: {rates[0]:g} and {rates[1]:g} Hz.")
-    names = rows["recording"].dropna().tolist() if "recording" in rows else []
-    columns = rows.drop(
-        columns=["recording", "fs", _FACTS, *["beat", "table"] * many], errors="ignore"
-    )
-    for point in POINTS:
-        if point in columns:
-            columns[point] = _whole_numbers(columns[point])
-    if many and "beat" in rows:
-        has_points = columns[[point for point in POINTS if point in columns]].notna().any(axis=1)
-        columns = columns[rows["beat"].notna() | has_points]
-    if not facts:  # people list their own marks in any order
-        firsts = columns[[point for point in POINTS if point in columns]].min(axis=1)
-        columns = columns.loc[firsts.dropna().sort_values(kind="stable").index]
-    dtypes = facts.get("dtypes", {})
-    for name in [name for name in columns if name not in POINTS]:
-        if facts and many and name not in dtypes and columns[name].isna().all():
-            del columns[name]  # another table's column
-        else:
-            columns[name] = _restore(columns[name], dtypes.get(name))
-    name = str(names[0]) if names else facts.get("recording")
-    fs = rates[0] if rates else facts.get("fs")
-    return Stored(columns.reset_index(drop=True), fs, name or None, facts)
+class _FileColumns:
+    """A file's columns, parsed once, from which the rows of each table are taken."""
+
+    def __init__(self, frame: pd.DataFrame, many: bool) -> None:
+        self.many = many
+        self.points = {point: _whole_numbers(frame[point]) for point in POINTS if point in frame}
+        nothing = np.full(len(frame), np.nan)
+        self.times = row_times(dict.fromkeys(POINTS, nothing) | self.points)
+        self.rates = _to_numbers(frame["fs"]).to_numpy() if "fs" in frame else nothing
+        self.names = frame["recording"].to_numpy(object) if "recording" in frame else nothing
+        self.is_row = np.ones(len(frame), dtype=bool)
+        if many and "beat" in frame:  # a row without a beat number stands for an empty table
+            self.is_row = frame["beat"].notna().to_numpy() | np.isfinite(self.times)
+        layout = {*POINTS, "recording", "fs", _FACTS, *["beat", "table"] * many}
+        self.others = {name: frame[name].array for name in frame if name not in layout}
+
+    def to_stored(self, rows: Indices, facts: dict[str, Any]) -> Stored:
+        """Return the table in some rows."""
+        rates = np.unique(self.rates[rows][~np.isnan(self.rates[rows])]).tolist()
+        if len(rates) > 1:
+            raise ValueError(f"one table has several rates: {rates[0]:g} and {rates[1]:g} Hz.")
+        name = next((str(n) for n in self.names[rows] if not pd.isna(n)), facts.get("recording"))
+        rows = rows[self.is_row[rows]]
+        if not facts:  # people list their own marks in any order
+            rows = rows[np.isfinite(self.times[rows])]
+            rows = rows[np.argsort(self.times[rows], kind="stable")]
+        columns: dict[str, Any] = {point: values[rows] for point, values in self.points.items()}
+        dtypes = facts.get("dtypes", {})
+        for column in dict.fromkeys([*(n for n in dtypes if n in self.others), *self.others]):
+            values = self.others[column][rows]
+            is_another_tables = facts and self.many and column not in dtypes and values.isna().all()
+            if not is_another_tables:
+                columns[column] = restore_column(column, values, facts)
+        return Stored(columns, rates[0] if rates else facts.get("fs"), name or None, facts)
+
+
+def restore_column(name: str, values: Any, facts: dict[str, Any]) -> Any:
+    """Give a column the type that a table's facts name."""
+    column = pd.Series(values, name=name, dtype=object if str(values.dtype) == "object" else None)
+    if (categories := facts.get("categories", {}).get(name)) is None:
+        return _restore(column, facts.get("dtypes", {}).get(name))
+    # Text has lost the categories' type, and an editor may have added some.
+    known = {str(category): category for category in categories}
+    codes, labels = pd.factorize(column)
+    labels = [known.setdefault(str(label), label) for label in labels]
+    categories = pd.Index(list(known.values())).unique()
+    codes = np.append(categories.get_indexer(labels), -1)[codes]
+    return pd.Categorical.from_codes(codes, categories, name in facts.get("ordered", ()))
 
 
 def _to_numbers(column: pd.Series) -> pd.Series:
@@ -164,7 +176,7 @@ def _to_numbers(column: pd.Series) -> pd.Series:
     return pd.Series(values, column.index)
 
 
-def _whole_numbers(column: pd.Series) -> pd.Series:
+def _whole_numbers(column: pd.Series) -> Floats:
     values = _to_numbers(column)
     wrong = values.notna() & ((values != np.rint(values)) | (values.abs() > 2**53))
     if wrong.any():
@@ -172,11 +184,13 @@ def _whole_numbers(column: pd.Series) -> pd.Series:
             f"{column.name} is {values[wrong].iloc[0]:g} in row {np.argmax(wrong) + 1}, but points "
             "are whole sample indices. Multiply times in seconds by the rate, and round them."
         )
-    return values
+    return values.to_numpy()
 
 
 def _restore(column: pd.Series, dtype: str | None) -> pd.Series:
     """Give a column its type again, unless it was edited so that it no longer fits."""
+    if str(column.dtype) == dtype and column.dtype.kind != "O":
+        return column
     try:
         if dtype in ("bool", "boolean"):
             truth = column.map(lambda v: {"true": True, "false": False}[str(v).lower()], "ignore")
@@ -194,12 +208,13 @@ def _restore(column: pd.Series, dtype: str | None) -> pd.Series:
     return column
 
 
+def escape(cell: Any) -> Any:
+    """Quote text that a spreadsheet would run as a formula. Anything else is returned as it is."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
 def write_csv(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
     """Write text that is safe to open in a spreadsheet."""
-
-    def escape(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-
     texts = [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"]
     risky = [name for name in texts if any(escape(cell) is not cell for cell in frame[name])]
     safe = frame.assign(**{name: frame[name].map(escape) for name in risky}) if risky else frame

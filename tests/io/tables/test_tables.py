@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from skecg import FiducialTable, FiducialTables, Recording
 from skecg.fiducials import POINTS
 from skecg.io import read_table, write_table
-from skecg.io.tables import frames as _table_frames
+from skecg.io.tables import facts
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)
@@ -29,10 +29,10 @@ BEATS = [
 ]
 
 
-def make(rows=BEATS, name=None, fs=257.5, **facts):
+def make(rows=BEATS, name=None, fs=257.5, **known):
     points = dict(zip(POINTS, np.reshape(rows, (-1, 11)).T, strict=True))
     recording = name and Recording(np.zeros(6000), fs, name=name)
-    return FiducialTable.from_points(points, recording, fs=fs, **facts)
+    return FiducialTable.from_points(points, recording, fs=fs, **known)
 
 
 def round_trip(table, path):
@@ -118,9 +118,9 @@ def test_names_cannot_act_as_formulas(tmp_path, name):
 @pytest.mark.parametrize("rows", [BEATS, []])
 def test_a_newer_format_is_refused(tmp_path, monkeypatch, extension, rows):
     with monkeypatch.context() as patch:
-        patch.setattr(_table_frames, "VERSION", 2)
+        patch.setattr(facts, "VERSION", 3)
         write_table(make(rows), tmp_path / f"a.{extension}")
-    with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
+    with pytest.raises(ValueError, match=r"format 3.*Upgrade"):
         read_table(tmp_path / f"a.{extension}")
 
 
