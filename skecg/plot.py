@@ -113,7 +113,7 @@ def _floats(table: FiducialTable, name: str) -> Floats:
 
 def _draw_ranges(ax: Axes, table: FiducialTable, trace: Floats, first: int) -> None:
     """Draw a bar through each boundary that has a range, from its low to its high end."""
-    label: str | None = "range"
+    label = "range"
     for point in BOUNDARIES:
         names = (point, f"{point}_low", f"{point}_high")
         if all(name in table for name in names):
@@ -122,7 +122,7 @@ def _draw_ranges(ax: Axes, table: FiducialTable, trace: Floats, first: int) -> N
             levels = trace[at[shown].astype(int) - first]
             ends = low[shown] / table.fs, high[shown] / table.fs
             ax.hlines(levels, *ends, color=COLORS["extra"], linewidth=3, label=label)
-            label = None
+            label = ""
 
 
 def _draw_gaps(ax: Axes, table: FiducialTable, shown: tuple[int, int]) -> None:
@@ -131,7 +131,7 @@ def _draw_gaps(ax: Axes, table: FiducialTable, shown: tuple[int, int]) -> None:
     visible = gaps[:, 1] > gaps[:, 0]
     if visible.any():
         style = {"facecolor": "none", "edgecolor": COLORS["gap"], "hatch": "//", "linewidth": 0}
-        _draw_bars(ax, *gaps[visible].T, (0, 1), alpha=0.5, label="gap", **style)
+        _draw_bars(ax, gaps[visible], (0, 1), alpha=0.5, label="gap", **style)
     for (start, stop), cause in zip(gaps, table.gap_causes, strict=True):
         if stop > start and cause != "unknown":
             is_narrow = (stop - start) * table.fs < 2 * _MIN_NAMED_SHARE * (shown[1] - shown[0])
@@ -157,7 +157,7 @@ def _draw_labels(ax: Axes, table: FiducialTable, shown: tuple[int, int]) -> bool
             name = _RHYTHM_NAMES.get(rhythm, str(rhythm))
             if len(spans):
                 color = RHYTHM_COLORS.get(rhythm, RHYTHM_COLORS["other"])
-                _draw_bars(ax, *spans.T / fs, _RHYTHM_STRIP, color=color)
+                _draw_bars(ax, spans / fs, _RHYTHM_STRIP, color=color)
             for start, stop in spans[np.diff(spans)[:, 0] >= _MIN_NAMED_SHARE * np.ptp(shown)]:
                 _write(ax, (start + stop) / 2 / fs, _RHYTHM_STRIP[0] + _RHYTHM_STRIP[1] / 2, name)
     if "af_probability" in table:
@@ -172,11 +172,10 @@ def _write(ax: Axes, time: float, height: float, text: str, **style: Any) -> Non
     ax.text(time, height, text, transform=where, ha="center", va="center", size=8, **style)
 
 
-def _draw_bars(
-    ax: Axes, starts: Floats, stops: Floats, strip: tuple[float, float], **style: Any
-) -> None:
-    spans = list(zip(starts, stops - starts, strict=True))
-    ax.broken_barh(spans, strip, transform=ax.get_xaxis_transform(), **style)
+def _draw_bars(ax: Axes, spans: Floats, strip: tuple[float, float], **style: Any) -> None:
+    """Draw a bar for each row of start and stop times."""
+    bars = [(start, stop - start) for start, stop in spans.tolist()]
+    ax.broken_barh(bars, strip, transform=ax.get_xaxis_transform(), **style)
 
 
 def _shade(
@@ -194,8 +193,8 @@ def _shade(
     on, off = np.fmin.reduce(matrix), np.fmax.reduce(matrix)
     visible = (off >= shown[0]) & (on < shown[1]) & np.isfinite(matrix[[0, -1]]).any(axis=0)
     if visible.any():
-        starts, stops = on[visible] / table.fs, off[visible] / table.fs
-        _draw_bars(ax, starts, stops, height, facecolor=COLORS[wave], alpha=alpha, label=label)
+        spans = np.column_stack([on, off])[visible] / table.fs
+        _draw_bars(ax, spans, height, facecolor=COLORS[wave], alpha=alpha, label=label)
     return bool(visible.any())
 
 

@@ -9,11 +9,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from skecg.fiducials import FiducialTable, as_tables
 from skecg.fiducials.batch import carry_index as carry_index
 from skecg.io import open_recording
+from skecg.io.readers.frame import frame_recording
+from skecg.io.readers.table import split_unit
 from skecg.io.readers.wfdb.record import from_wfdb_record, is_wfdb_record
+from skecg.leads import find_lead, is_ecg
 from skecg.recording import MAX_LEADS, Recording
 
 MIN_FS = 50.0
@@ -82,6 +86,10 @@ def as_source(
         return os.path.abspath(item)  # workers may have another working directory
     if isinstance(item, FiducialTable):
         raise ValueError("X holds fiducial tables. Give signals as X, and annotations as y.")
+    if isinstance(item, pd.DataFrame):
+        return _from_frame(item, fs, lead_names, lead)
+    if isinstance(item, pd.Series) and item.index.dtype.kind in "mM":
+        return frame_recording(item.to_frame(), fs)
     if is_wfdb_record(item):
         return from_wfdb_record(item)
     if fs is None:
@@ -91,6 +99,40 @@ def as_source(
             "Recording(signal, fs)."
         )
     return Recording(item, fs, lead_names)
+
+
+def _from_frame(
+    frame: pd.DataFrame, fs: float | None, lead_names: Sequence[str] | None, lead: int | str | None
+) -> Recording:
+    """Return a frame's ECG columns, or else those among which ``lead`` finds the one it means."""
+    if lead_names is not None and not any(isinstance(label, str) for label in frame.columns):
+        if len(lead_names) != frame.shape[1]:
+            raise ValueError(f"Got {len(lead_names)} lead names for {frame.shape[1]} columns.")
+        frame = frame.set_axis(list(lead_names), axis="columns")
+    labels = [
+        c if isinstance(c, str) and c.strip() else f"channel {i}" for i, c in enumerate(frame)
+    ]
+    position = find_lead(labels, lead) if isinstance(lead, str) else lead
+    if lead == "all" or position is None or not -len(labels) <= position < len(labels):
+        return frame_recording(frame, fs)
+
+    label = labels[position]
+    if isinstance(lead, str) and is_ecg(label) and split_unit(label)[0] == label:
+        return frame_recording(frame, fs)
+    asked = frame_recording(frame.set_axis(labels, axis="columns"), fs, channels=label)
+    if isinstance(lead, str):
+        return Recording(asked.signal, asked.fs, [label], units=asked.units)
+    # A number counts all the frame's columns, so each must keep its place.
+    if asked.n_times != len(frame):
+        raise ValueError("This frame's times have gaps. Give lead as its column's name.")
+    columns = [
+        values.to_numpy(float, na_value=np.nan) if is_numeric_dtype(values) else np.nan
+        for _, values in frame.items()
+    ]
+    units: list[str | None] = [None] * len(labels)
+    units[position] = asked.units[0]
+    signal = np.array([np.broadcast_to(values, len(frame)) for values in columns])
+    return Recording(signal, asked.fs, labels, units=units)
 
 
 def open_source(source: Source, fs: float | None) -> Recording:

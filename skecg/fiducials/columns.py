@@ -61,7 +61,7 @@ def build_frame(
     np.rint(samples, out=samples)
     r_peaks = samples[POINTS.index("r_peak")]
 
-    columns = dict.fromkeys(POINTS) | given
+    columns: dict[str, Any] = dict.fromkeys(POINTS) | given
     columns.update(zip(indices, _to_nullable(samples), strict=True))
     others = {name: _copy(given[name]) for name in given.keys() - indices}
     columns.update(others)

@@ -17,10 +17,11 @@ import pandas as pd
 from skecg.exceptions import SignalWarning
 from skecg.fiducials import POINTS, FiducialTable, FiducialTables
 from skecg.io.atomic import atomic_path
+from skecg.io.readers.settle import unknown_rate
 from skecg.io.readers.source import check_parsed_size
 from skecg.io.readers.wfdb.header import read_header
 from skecg.io.readers.wfdb.record import from_wfdb_record, is_wfdb_record
-from skecg.io.recordings import naming, open_recording, unknown_rate
+from skecg.io.recordings import naming, open_recording
 from skecg.io.tables import annotations as wfdb_marks
 from skecg.io.tables import mit
 from skecg.io.tables.facts import apply_facts, check_version

@@ -150,8 +150,9 @@ def restore_column(name: str, values: Any, facts: dict[str, Any]) -> Any:
     column = pd.Series(values, name=name, dtype=object if str(values.dtype) == "object" else None)
     if (categories := facts.get("categories", {}).get(name)) is None:
         return _restore(column, facts.get("dtypes", {}).get(name))
-    # Text has lost the categories' type, and an editor may have added some.
+    # Numbers may have become text or floats, and an editor may have added categories.
     known = {str(category): category for category in categories}
+    known |= {str(float(c)): c for c in categories if not isinstance(c, str)}
     codes, labels = pd.factorize(column)
     labels = [known.setdefault(str(label), label) for label in labels]
     categories = pd.Index(list(known.values())).unique()
