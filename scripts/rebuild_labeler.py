@@ -54,7 +54,9 @@ SHARES = {
 # CinC's rare classes are drawn this many times as often as the others.
 EMPHASIS = {"A": 2.0}
 EXCERPTS_A_LEAD, EXCERPT_ROWS = 10, (8, 50)
-FEATURE_MODULES = ["description", "trace", "series", "timing", "templates", "ventricular", "atrial", "lessons"]
+FEATURE_MODULES = (
+    "description", "trace", "series", "timing", "templates", "ventricular", "atrial", "lessons",
+)  # fmt: skip
 
 
 class Material(NamedTuple):

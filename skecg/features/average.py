@@ -19,6 +19,7 @@ from skecg.features.beats import (
     is_premature,
     read_windows,
 )
+from skecg.features.labelled import is_rhythm, is_type
 from skecg.fiducials import FiducialTable, Points
 
 MARGIN_MS = 40
@@ -104,7 +105,10 @@ def average_p_wave(
         )
     chosen = table.recording.lead_index(table.lead if lead is None else lead)
     on_time = is_clean(table) & np.isfinite(points["qrs_on"])
-    on_time &= ~is_premature(conducted_rr(table.intervals(rr="detected")["rr"].to_numpy(), points, table.fs))
+    on_time &= ~is_premature(
+        conducted_rr(table.intervals(rr="detected")["rr"].to_numpy(), points, table.fs)
+    )
+    on_time &= ~is_type(table, "S", "V") & ~is_rhythm(table, "af", "flutter")
     rows = _thinned(_sinus_rows(points, on_time, table.fs))
     if len(rows) < min_beats:
         return None

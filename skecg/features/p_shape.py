@@ -21,6 +21,7 @@ BANDS = {
     "0_16": (0.0, 15.625),
     "31_47": (31.25, 46.875),
 }
+_OCTAVES = ("1_2", "2_4", "4_8", "8_16", "16_31", "31_62")
 WINDOWS = ("onset", "early", "whole", "late", "offset")
 #: Numerator and denominator bands in Hz.
 RATIOS = {
@@ -93,6 +94,21 @@ def morlet_energies(wave: Floats) -> dict[str, float]:
         for band, (low, high) in BANDS.items():
             chosen = (frequencies > low) & (frequencies < high)
             energies[energy_name(window, band)] = float(density[chosen].sum())
+    return energies
+
+
+def rescale_energies(energies: dict[str, float], scale: str) -> dict[str, float]:
+    """Return the energies as they are ("raw"), as logarithms ("log") or as shares ("share")."""
+    if scale == "log":
+        return {name: math.log10(e) if e > 0 else math.nan for name, e in energies.items()}
+    if scale == "share":
+        shares = {}
+        for window in WINDOWS:
+            total = sum(energies[energy_name(window, band)] for band in _OCTAVES) or math.nan
+            shares |= {
+                energy_name(window, b): energies[energy_name(window, b)] / total for b in BANDS
+            }
+        return shares
     return energies
 
 

@@ -34,6 +34,10 @@ class PWaveFeatures(TableFeatures):
         By default the lead that was delineated; failing that lead II, or the first.
     min_beats : int, default=5
         With fewer clean sinus beats a recording's row is NaN. See :func:`average_p_wave`.
+    energies : {"raw", "log", "share"}, default="raw"
+        How the Morlet energies are given. Raw ones span orders of magnitude between people, which
+        suits a linear model badly. ``"log"`` is their base-10 logarithm. ``"share"`` divides each
+        by the sum of the six octaves in its window, and so does not depend on the gain.
     control_label : object, default=0
         The reference shape is the mean of the training recordings with this label, or of all of
         them when none has it or ``y`` is not given.
@@ -114,11 +118,13 @@ class PWaveFeatures(TableFeatures):
         *,
         lead: int | str | None = None,
         min_beats: int = 5,
+        energies: str = "raw",
         control_label: object = 0,
     ) -> None:
         self.features = features
         self.lead = lead
         self.min_beats = min_beats
+        self.energies = energies
         self.control_label = control_label
 
     def fit(self, X: Iterable[FiducialTable], y: ArrayLike | None = None) -> Self:
@@ -164,6 +170,8 @@ class PWaveFeatures(TableFeatures):
         return self._stack(tables, map(self._describe, tables, averages))
 
     def _choose_features(self, tables: list[FiducialTable]) -> None:
+        if self.energies not in ("raw", "log", "share"):
+            raise ValueError(f'energies must be "raw", "log" or "share"; got {self.energies!r}.')
         self.features_ = self._check_parameters()
         if self.features is None and all(getattr(t.recording, "n_leads", 1) == 1 for t in tables):
             self.features_.remove("p_dispersion")
@@ -208,7 +216,7 @@ class PWaveFeatures(TableFeatures):
         for name, (upper, lower) in measures.RATIOS.items():
             values[name] = measures.band_energy(wave, *upper) / measures.band_energy(wave, *lower)
         if any(name.startswith("p_energy") for name in self.features_):
-            values |= measures.morlet_energies(wave)
+            values |= measures.rescale_energies(measures.morlet_energies(wave), self.energies)
 
         reasons = []
         if too_high := [name for name in self.features_ if _TOP_HZ.get(name, 0) > table.fs / 2]:

@@ -1,4 +1,4 @@
-"""Premature beats and heart-rate variability."""
+"""Premature beats, the irregularity of the rhythm, and the burden of AF."""
 
 from __future__ import annotations
 
@@ -10,7 +10,19 @@ import numpy as np
 from skecg.arrays import Mask
 from skecg.features.base import Measured, TableFeatures
 from skecg.features.beats import PREMATURITY, conducted_rr, has_usual_qrs, is_clean, is_premature
+from skecg.features.labelled import arrhythmia_measures, can_be_labelled, with_labels
 from skecg.fiducials import FiducialTable
+
+#: The features that come from a table's labels. They are returned only when asked for by name.
+FROM_LABELS = (
+    "af_burden",
+    "pac_runs_per_hour",
+    "log_pac_runs_per_hour",
+    "longest_pac_run",
+    "pvc_per_hour",
+    "log_pvc_per_hour",
+)
+_PAC_RATES = ("pac_per_hour", "log_pac_per_hour")
 
 
 class RhythmFeatures(TableFeatures):
@@ -19,7 +31,11 @@ class RhythmFeatures(TableFeatures):
     Parameters
     ----------
     features : sequence of str, optional
-        The columns to return; by default all of those in the Notes.
+        The columns to return; by default those of the first list in the Notes.
+    labels : bool, default=False
+        Whether the premature atrial beats are those of type ``S``. That finds runs of them and
+        leaves out AF, which the rule of ``prematurity`` does not. The rule still serves for a
+        table that has neither labels nor its signal.
     prematurity : float, default=0.15
         A beat is premature if its RR is shorter by this fraction than both the local median and
         the RR before it, or by twice this fraction than the local median.
@@ -47,6 +63,18 @@ class RhythmFeatures(TableFeatures):
     ``no_p_share``
         Share of the beats that have no P wave.
 
+    The following come from the table's labels, or else from those of the shipped
+    :class:`~skecg.BeatLabeler`, and count only the time that has a label. Ask for them by name.
+
+    ``af_burden``
+        Share of the time in AF or flutter, from 0 to 1.
+    ``pac_runs_per_hour``, ``log_pac_runs_per_hour``, ``longest_pac_run``
+        Runs of two or more ``S`` beats, and the number of beats in the longest run.
+    ``pvc_per_hour``, ``log_pvc_per_hour``
+        Beats of type ``V``.
+
+    For the standard measures of heart-rate variability use :class:`~skecg.HRVFeatures`.
+
     Examples
     --------
     >>> from skecg.datasets import make_ecg
@@ -64,25 +92,41 @@ class RhythmFeatures(TableFeatures):
         "rmssd",
         "rr_irregularity",
         "no_p_share",
+        *FROM_LABELS,
     )
 
     def __init__(
         self,
         features: Sequence[str] | None = None,
         *,
+        labels: bool = False,
         prematurity: float = PREMATURITY,
         min_beats: int = 5,
     ) -> None:
         self.features = features
+        self.labels = labels
         self.prematurity = prematurity
         self.min_beats = min_beats
 
     def _check_parameters(self) -> list[str]:
         if not isinstance(self.prematurity, Real) or not 0 < self.prematurity < 1:
             raise ValueError(f"prematurity must lie between 0 and 1; got {self.prematurity!r}.")
-        return super()._check_parameters()
+        names = super()._check_parameters()
+        return [name for name in names if self.features is not None or name not in FROM_LABELS]
 
     def _measure(self, table: FiducialTable) -> Measured:
+        labelled = {*FROM_LABELS, *(_PAC_RATES if self.labels and can_be_labelled(table) else ())}
+        values: dict[str, float] = {}
+        reasons: list[str] = []
+        if not labelled.issuperset(self.features_):
+            values, reasons = self._measure_by_timing(table)
+            values = {name: value for name, value in values.items() if name not in labelled}
+        if labelled.intersection(self.features_) and table["r_peak"].count() > self.min_beats:
+            found = arrhythmia_measures(with_labels(table))
+            values |= {name: value for name, value in found.items() if name in labelled}
+        return values, reasons
+
+    def _measure_by_timing(self, table: FiducialTable) -> Measured:
         too_few: Measured = {}, [f"fewer than {self.min_beats} clean RR intervals"]
         points = table.to_points()
         beats = np.isfinite(points["r_peak"])

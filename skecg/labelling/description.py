@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +74,7 @@ def describe(table: FiducialTable, points: Points) -> Iterator[Description]:
     beats["rr"] = np.where(beats["rr"] > 0, beats["rr"] / fs, np.nan)
     n_blocks = math.ceil((r_peak[-1] - r_peak[0] + 1) / (_BLOCK_S * fs))
     edges = r_peak[0] + np.arange(n_blocks + 1) * ((r_peak[-1] + 1 - r_peak[0]) / n_blocks)
-    for start, stop in zip(edges[:-1], edges[1:], strict=True):
+    for start, stop in pairwise(edges):
         limits = start - _OVERLAP_S * fs, start, stop, stop + _OVERLAP_S * fs
         low, first, last, high = np.searchsorted(r_peak, limits).tolist()
         if first < last and high - low >= MIN_BEATS:

@@ -55,7 +55,7 @@ class AlignedBeats(NamedTuple):
 
 
 def align_beats(trace: Floats32, r_peaks: Floats, normality: Floats) -> AlignedBeats:
-    """Find the dominant beat, which is the commonest shape when each counts by its ``normality``."""
+    """Find the dominant beat: the commonest shape when each counts by its ``normality``."""
     references = reference_beats(len(r_peaks))
     complexes = cut_windows(trace, r_peaks[references] + QRS.start - BEFORE, QRS.stop - QRS.start)
     shapes = unit_shapes(complexes)

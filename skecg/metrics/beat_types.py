@@ -28,7 +28,7 @@ class BeatMatches(NamedTuple):
 
 
 def match_beats(reference: FiducialTable, detected: FiducialTable) -> BeatMatches:
-    """Pair R peaks within 150 ms. Beats in the reference's gaps or unmarked signal are not false."""
+    """Pair R peaks within 150 ms. None is false in the reference's gaps or unmarked signal."""
     fs = common_rate(reference, detected)
     truth, found = reference.to_points(), detected.to_points()["r_peak"]
     reach = WINDOW_MS * fs / 1000 / detected.speed

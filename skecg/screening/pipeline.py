@@ -27,6 +27,7 @@ def make_af_pipeline(
     *,
     k: int | str | None = None,
     rhythm: bool = True,
+    energies: str = "raw",
     memory: str | os.PathLike[str] | Memory | None = None,
 ) -> Pipeline:
     """Build an untrained classifier of people prone to atrial fibrillation, from sinus rhythm.
@@ -41,6 +42,8 @@ def make_af_pipeline(
         all are kept. If given, every feature is measured and ``FisherSelector(k)`` chooses.
     rhythm : bool, default=True
         Whether to join :class:`RhythmFeatures` to :class:`PWaveFeatures`.
+    energies : {"raw", "log", "share"}, default="raw"
+        How :class:`PWaveFeatures` gives the wavelet energies, which are measured if ``k`` is given.
     memory : path or joblib.Memory, optional
         A cache, with which a search or a cross-validation delineates each recording once.
 
@@ -71,13 +74,17 @@ def make_af_pipeline(
     if isinstance(memory, os.PathLike):
         memory = os.fspath(memory)
     if memory is not None and not isinstance(delineator, str):
-        delineator = CachedDelineator(delineator, memory)
+        # The pipeline's own cache knows a file only by its path, and would go on giving an empty
+        # table, without a warning, for one that it once could not read.
+        delineator, memory = CachedDelineator(delineator, memory), None
 
     parts: list[tuple[str, BaseEstimator]] = [
-        ("p_wave", PWaveFeatures(_P_WAVE_DEFAULTS if k is None else None))
+        ("p_wave", PWaveFeatures(_P_WAVE_DEFAULTS if k is None else None, energies=energies))
     ]
     if rhythm:
-        parts.append(("rhythm", RhythmFeatures(_RHYTHM_DEFAULTS if k is None else None)))
+        parts.append(
+            ("rhythm", RhythmFeatures(_RHYTHM_DEFAULTS if k is None else None, labels=True))
+        )
     steps = [
         ("features", FeatureUnion(parts, verbose_feature_names_out=False)),
         ("imputer", SimpleImputer(strategy="median")),

@@ -127,3 +127,35 @@ def test_plain_pipeline_on_afpdb(data_home):
     cv = StratifiedGroupKFold(2)
     assert np.isfinite(cross_val_score(screen, af.data, af.target, groups=af.groups, cv=cv)).all()
     assert 70 < np.nanmedian(screen[:2].fit_transform(af.data)[:, 0]) < 150
+
+
+@pytest.mark.parametrize("cached", [False, True])
+def test_memory_does_not_change_what_an_unreadable_file_does(tmp_path, cached):
+    paths = [tmp_path / f"{i}.npy" for i in range(5)]
+    for path, recording in zip(paths[:4], X, strict=False):
+        np.save(path, recording.signal)
+    delineator = skecg.HybridHMMDelineator(fs=250)
+    screen = make_af_pipeline(delineator, memory=tmp_path / "cache" if cached else None)
+    screen.fit(paths[:4], Y[:4])
+    for _ in range(2):  # the bad file is the only one that is not in the cache
+        with pytest.warns(SignalWarning) as caught:
+            screen.fit(paths, Y[:5])
+        assert sum("4.npy: skipped" in str(warning.message) for warning in caught) == 1
+        with pytest.raises(OSError, match=r"4\.npy"):
+            screen.predict(paths[4:])
+    np.save(paths[4], X[4].signal)
+    assert screen.fit(paths, Y[:5]).predict(paths[4:]).tolist() == [Y[4]]
+
+
+def test_logarithms_and_shares_of_the_energies():
+    names = [f"p_energy_whole_{band}hz" for band in ("1_2", "2_4", "4_8", "8_16", "16_31", "31_62")]
+    raw, log, share = (
+        make_af_pipeline("passthrough", k=3, rhythm=False, energies=scale)[:2]
+        .fit_transform(TABLES[:2])[names]
+        .to_numpy()
+        for scale in ("raw", "log", "share")
+    )
+    assert log == pytest.approx(np.log10(raw))
+    assert share == pytest.approx(raw / raw.sum(axis=1, keepdims=True))
+    with pytest.raises(ValueError, match="energies must be"):
+        PWaveFeatures(energies="db").fit(TABLES)
