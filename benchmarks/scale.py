@@ -1,17 +1,26 @@
-"""Long recordings, two cores, start-up and cohorts. It reads Linux's memory counters.
+"""Folders, large cohorts, two cores and long recordings.
 
-python -m benchmarks.scale [long | jobs | commands]
+python -m benchmarks.scale [folder | commands | jobs | long]
+
+``jobs`` compares wall times, and needs two idle cores. ``commands`` and ``long`` read Linux's
+memory counters.
 """
 
 import argparse
 import ctypes
+import io
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+import warnings
+from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +29,8 @@ import wfdb
 
 import skecg
 from benchmarks.common import in_turns, write_result
+from benchmarks.peers import installed_peers
+from skecg.cli import main as skecg_main
 from skecg.datasets import load_ludb, load_qtdb
 from skecg.delineation import METHODS, method_class
 
@@ -64,28 +75,31 @@ def long_recordings() -> pd.DataFrame:
 
 def two_jobs() -> pd.DataFrame:
     """Compare the hybrid's wall time with two workers and with one."""
-    day, rows = holter(24), {}
-    for name, X in {
-        "One recording of 24 hours": [day],
-        "96 recordings of 15 minutes": day.reshape(96, -1),
-        "8,640 strips of 10 seconds": day.reshape(8640, -1),
-    }.items():
-        runs = [
-            partial(skecg.HybridHMMDelineator(fs=250, n_jobs=n).fit(X).transform, X) for n in (1, 2)
-        ]
+    night, rows = holter(8), {}
+
+    def compare(name: str, runs: list[Callable[[], list[pd.DataFrame]]]) -> None:
         same = all(a.equals(b) for a, b in zip(*(run() for run in runs), strict=True))
-        one, two = in_turns(runs, time.perf_counter)
+        one, two = in_turns(runs, time.perf_counter, rounds=3)
         rows[name] = [f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}", "yes" if same else "no"]
+
+    for name, X in {
+        "One recording of 8 hours": [night],
+        "32 recordings of 15 minutes": night.reshape(32, -1),
+        "2,880 strips of 10 seconds": night.reshape(2880, -1),
+    }.items():
+        delineators = [skecg.HybridHMMDelineator.shipped(fs=250, n_jobs=n) for n in (1, 2)]
+        compare(name, [partial(delineator.transform, X) for delineator in delineators])
+    with tempfile.TemporaryDirectory() as scratch:
+        strips, out = Strips(Path(scratch)).folder(1500), Path(scratch, "beats.parquet")
+
+        def to_dataset(n_jobs: int) -> list[pd.DataFrame]:
+            shutil.rmtree(out, ignore_errors=True)
+            quietly("delineate", strips, "-o", out, "--jobs", n_jobs)
+            return [pd.read_parquet(out)]
+
+        compare("A folder of 1,500 strips, to a dataset", [partial(to_dataset, n) for n in (1, 2)])
     columns = ["n_jobs=1: s", "n_jobs=2: s", "Speed-up", "Identical"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("Input")
-
-
-def command(*arguments: object) -> tuple[float, float]:
-    """Run ``skecg`` as a new process; return its wall time and peak memory."""
-    start = time.perf_counter()
-    run = [sys.executable, "-c", _COMMAND, "delineate", *map(str, arguments)]
-    status = subprocess.run(run, capture_output=True, text=True, check=True).stdout
-    return time.perf_counter() - start, megabytes(status, "VmHWM")
 
 
 def write_wfdb(path: Path, signal: np.ndarray, fs: float, leads: list[str]) -> None:
@@ -95,36 +109,110 @@ def write_wfdb(path: Path, signal: np.ndarray, fs: float, leads: list[str]) -> N
     wfdb.wrsamp(path.name, fs, ["mV"] * n, leads, samples, fmt=["16"] * n, write_dir=folder)
 
 
-def commands() -> pd.DataFrame:
-    """Measure the command line as a whole process."""
+class Strips:
+    """Makes folders of twelve-lead WFDB records from twenty of LUDB's, by linking their signals."""
+
+    def __init__(self, scratch: Path) -> None:
+        self.scratch, self.headers = scratch, []
+        leads = load_ludb(leads="all").data[: 12 * 20]
+        for i in range(20):
+            twelve = leads[12 * i : 12 * i + 12]
+            signal = np.concatenate([lead.read() for lead in twelve])
+            write_wfdb(scratch / f"strip{i}", signal, 500, [lead.leads[0] for lead in twelve])
+            self.headers.append((scratch / f"strip{i}.hea").read_text())
+
+    def folder(self, count: int) -> Path:
+        """Return a new folder of that many records."""
+        (folder := self.scratch / str(count)).mkdir()
+        for i, (k, header) in zip(range(count), cycle(enumerate(self.headers))):
+            (folder / f"r{i}.hea").write_text(header.replace(f"strip{k}", f"r{i}"))
+            os.link(self.scratch / f"strip{k}.dat", folder / f"r{i}.dat")
+        return folder
+
+
+def quietly(*arguments: object) -> None:
+    """Run ``skecg`` in this process."""
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()) as errors:
+        if skecg_main([str(argument) for argument in arguments]):
+            raise RuntimeError(errors.getvalue())
+
+
+def folder_speed() -> pd.DataFrame:
+    """Compare the CPU time of each further strip with that of a loop over wfdb and NeuroKit2."""
+    label, neurokit = next(iter(installed_peers().items()))
+
+    def loop(strips: Path) -> None:
+        for header in strips.glob("*.hea"):
+            record = wfdb.rdrecord(str(header.with_suffix("")))
+            with warnings.catch_warnings(action="ignore"):
+                neurokit(record.p_signal[:, 1], record.fs)
+
+    def command(name: str, output: str, *options: str) -> Callable[[Path], None]:
+        def run(strips: Path) -> None:
+            quietly(name, strips, "-o", Path(tempfile.mkdtemp(dir=scratch), output), *options)
+
+        return run
+
+    ways = {
+        f"A loop of wfdb.rdrecord and {label}": (loop, 60),
+        "delineate, to CSV files": (command("delineate", "out"), 420),
+        "delineate, to Parquet files": (command("delineate", "out", "--format", "parquet"), 420),
+        "delineate, to a dataset": (command("delineate", "out.parquet"), 420),
+        "delineate --labels, to a dataset": (command("delineate", "out.parquet", "--labels"), 60),
+        "delineate --lead all, to a dataset": (command("delineate", "a.parquet", "--lead=all"), 60),
+        "measure": (command("measure", "out.parquet"), 60),
+    }
     with tempfile.TemporaryDirectory() as scratch:
-        folder, leads = Path(scratch), load_ludb(records=1, leads="all").data
-        twelve = np.concatenate([lead.read() for lead in leads])
-        write_wfdb(folder / "strip", twelve, 500, [lead.leads[0] for lead in leads])
-        write_wfdb(folder / "day", holter(24), 250, ["II"])
-        for count in (1000, 10000):
-            (folder / str(count)).mkdir()
-            for i in range(count):
-                header = (folder / "strip.hea").read_text().replace("strip", f"r{i}")
-                (folder / f"{count}/r{i}.hea").write_text(header)
-                os.link(folder / "strip.dat", folder / f"{count}/r{i}.dat")
-        table, out = folder / "beats.csv", folder / "out"
+        strips = Strips(Path(scratch))
+        folders = {count: strips.folder(count) for count in (20, 60, 420)}
+        works = [partial(way, folders[n]) for way, many in ways.values() for n in (20, many)]
+        seconds = np.reshape(in_turns(works, rounds=3), (-1, 2))
+    each = np.diff(seconds)[:, 0] / [many - 20 for _, many in ways.values()]
+    table = pd.DataFrame({"ms a strip": 1000 * each, "Speed-up": each[0] / each}, index=list(ways))
+    return table.round(1).rename_axis("Way")
+
+
+def process(*arguments: object) -> tuple[float, float]:
+    """Run ``skecg`` as a new process; return its CPU time and peak memory."""
+    before = os.times()
+    run = [sys.executable, "-c", _COMMAND, *map(str, arguments)]
+    status = subprocess.run(run, capture_output=True, text=True, check=True).stdout
+    after = os.times()
+    user = after.children_user - before.children_user
+    return user + after.children_system - before.children_system, megabytes(status, "VmHWM")
+
+
+def commands() -> pd.DataFrame:
+    """Measure the command line as a whole process, from one strip to 100,000."""
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        strips, one = Strips(scratch), ("-o", scratch / "beats.csv")
+        write_wfdb(scratch / "day", holter(24), 250, ["II"])
         rows = {
-            "One twelve-lead strip": min(command(folder / "strip", "-o", table) for _ in range(4)),
-            "One lead of 24 hours": command(folder / "day", "-o", table),
-            "1,000 strips": command(folder / "1000", "-o", out / "a"),
-            "10,000 strips": command(folder / "10000", "-o", out / "b"),
-            "10,000 strips, --jobs 2": command(folder / "10000", "-o", out / "c", "--jobs", 2),
-            "1,000 strips, --lead all": command(folder / "1000", "-o", out / "d", "--lead", "all"),
+            "One strip": min(process("delineate", scratch / "strip0", *one) for _ in range(2)),
+            "One lead of 24 hours": process("delineate", scratch / "day", *one),
         }
-    columns = ["Wall time: s", "Peak memory of the main process: MB"]
+        for count in (1000, 10_000, 100_000):
+            command = ("delineate", strips.folder(count), "-o", scratch / f"{count}.parquet")
+            rows[f"{count:,} strips, to a dataset"] = process(*command)
+            names = pd.read_parquet(command[-1], columns=["recording"])["recording"]
+            assert names.nunique() == count
+        rows[f"The same {count:,} again, with nothing left to do"] = process(*command)
+        size = sum(part.stat().st_size for part in command[-1].iterdir())
+        print(f"The last dataset has {size / 1e6:.0f} MB.")
+    columns = ["CPU time: s", "Peak memory: MB"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("Input")
     return table.round(1).astype({columns[1]: int})
 
 
 def main() -> None:
     """Write the tables asked for."""
-    parts = {"jobs": two_jobs, "commands": commands, "long": long_recordings}
+    parts = {
+        "folder": folder_speed,
+        "jobs": two_jobs,
+        "commands": commands,
+        "long": long_recordings,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts, help=", ".join(parts))
     for part in parser.parse_args().parts:

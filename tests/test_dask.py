@@ -1,4 +1,4 @@
-"""A real cluster of two worker processes on loopback."""
+"""A real cluster of two worker processes on loopback, with Dask's default settings."""
 
 import os
 import time
@@ -9,24 +9,25 @@ import dask
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, WorkerPlugin
 from joblib import parallel_config
 from sklearn.model_selection import GridSearchCV
 
 import skecg
 from skecg import HybridHMMDelineator, PhaseSpaceDetector
 from skecg.cli import main
+from skecg.cli.common import Choice
 from skecg.datasets import make_ecg
 
 SIMULATED = [make_ecg(10, heart_rate=50 + 5 * i, random_state=i) for i in range(12)]
 
 
 @pytest.fixture
-def client():
+def client(request):
     """A new cluster for each test, since Dask does not always bring a lost worker back."""
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
-        dask.config.set({"distributed.scheduler.active-memory-manager.start": False}),
+        dask.config.set(getattr(request, "param", {})),
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):
@@ -36,9 +37,10 @@ def client():
 @pytest.fixture
 def paths(tmp_path):
     (tmp_path / "in").mkdir()
-    for i, (recording, _) in enumerate(SIMULATED):
-        np.save(tmp_path / "in" / f"{i}.npy", recording.signal)
-    return [tmp_path / "in" / f"{i}.npy" for i in range(len(SIMULATED))]
+    paths = [tmp_path / "in" / f"{i:02}.npy" for i in range(len(SIMULATED))]
+    for path, (recording, _) in zip(paths, SIMULATED, strict=True):
+        np.save(path, recording.signal)
+    return paths
 
 
 def mortal(Delineator, flag):
@@ -46,10 +48,10 @@ def mortal(Delineator, flag):
     flag, main_process = Path(flag), os.getpid()
 
     class Mortal(Delineator):
-        def _try_source(self, source, *args):
+        def _find_beats(self, recording, *args):
             if os.getpid() != main_process and not flag.exists():
                 flag.with_name(f"began-{os.getpid()}").touch()
-                if source.endswith("5.npy"):
+                if recording.name == "05":
                     deadline = time.monotonic() + 20
                     while (
                         len(list(flag.parent.glob("began-*"))) < 2 and time.monotonic() < deadline
@@ -58,9 +60,27 @@ def mortal(Delineator, flag):
                     with suppress(FileExistsError):
                         flag.touch(exist_ok=False)
                         os._exit(1)
-            return super()._try_source(source, *args)
+            return super()._find_beats(recording, *args)
 
     return Mortal
+
+
+def deadly_file(name, flag):
+    """Return a worker plugin by which opening a file ends the process, once."""
+
+    class DeadlyFile(WorkerPlugin):
+        def setup(self, worker):
+            read = Choice.open
+
+            def read_or_die(choice, path):
+                if path.name == name and not flag.exists():
+                    flag.touch()
+                    os._exit(1)
+                return read(choice, path)
+
+            Choice.open = read_or_die
+
+    return DeadlyFile()
 
 
 def test_transform_survives_a_lost_worker(client, paths, tmp_path):
@@ -73,7 +93,10 @@ def test_transform_survives_a_lost_worker(client, paths, tmp_path):
         assert table.recording.path == path
 
 
-def test_grid_search_survives_a_lost_worker(client, paths, tmp_path):
+@pytest.mark.parametrize(
+    "client", [{"distributed.scheduler.active-memory-manager.start": False}], indirect=True
+)
+def test_grid_search_survives_a_lost_worker_if_copies_are_kept(client, paths, tmp_path):
     def scores(Delineator, n_jobs):
         grid, y = {"delay_ms": [4, 12]}, [truth for _, truth in SIMULATED]
         search = GridSearchCV(Delineator(fs=250), grid, cv=2, n_jobs=n_jobs, error_score="raise")
@@ -86,14 +109,19 @@ def test_grid_search_survives_a_lost_worker(client, paths, tmp_path):
     np.testing.assert_array_equal(found, scores(PhaseSpaceDetector, None))
 
 
-def test_command_line(client, paths, tmp_path):
-    def tasks_run():
-        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+def test_commands_survive_a_lost_worker(client, paths, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    died, options = tmp_path / "died", ["--fs", "250", "--scheduler", client.scheduler.address]
+    client.register_plugin(deadly_file("05.npy", died))
+    assert main(["measure", "in", "-o", "cohort.parquet", *options]) == 0
+    assert died.exists()
+    assert main(["measure", "in", "-o", "here.parquet", "--fs", "250"]) == 0
+    found = pd.read_parquet("cohort.parquet")
+    pd.testing.assert_frame_equal(found, pd.read_parquet("here.parquet"), check_exact=True)
+    np.testing.assert_allclose(found["heart_rate"], 50 + 5 * np.arange(12), rtol=0.05)
 
-    before = tasks_run()
-    command = ["delineate", str(tmp_path / "in"), "-o", str(tmp_path / "out"), "--fs", "250"]
-    assert main([*command, "--scheduler", client.scheduler.address]) == 0
-    assert tasks_run() > before
-    for path in paths:
-        table = skecg.read_table(tmp_path / "out" / f"{path.name}.csv")
-        np.testing.assert_equal(table.to_points(), skecg.delineate(path, 250).to_points())
+    for output in ("out", "out.parquet"):
+        assert main(["delineate", "in", "-o", output, *options]) == 0
+    for path, stacked in zip(paths, skecg.read_table("out.parquet"), strict=True):
+        for table in (stacked, skecg.read_table(f"out/{path.name}.csv")):
+            np.testing.assert_equal(table.to_points(), skecg.delineate(path, 250).to_points())

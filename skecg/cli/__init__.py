@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import gc
+import io
 import os
 import sys
 import warnings
@@ -16,6 +17,10 @@ from skecg.cli.parser import build_parser
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 0, or 1 after an error."""
+    if argv is None and isinstance(sys.stdout, io.TextIOWrapper):
+        # Redirected output has a narrow encoding on Windows, which a file's name may not fit.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     args = build_parser().parse_args(argv)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: report("warning", message)

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import os
+import threading
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,10 +15,15 @@ from skecg.delineation import method_class
 from skecg.delineation.base import BaseDelineator
 from skecg.fiducials import INTERVAL_LABELS, FiducialTable
 from skecg.io import atomic_path, open_recording
+from skecg.io.overwrite import check_output
 from skecg.recording import Recording
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from sklearn.utils import Bunch
+
+#: Matplotlib is not safe for threads, and a Dask worker may have several.
+DRAWING = threading.Lock()
 
 
 class Choice(NamedTuple):
@@ -70,12 +79,32 @@ def load_database(name: str, args: argparse.Namespace) -> tuple[Bunch, int | str
     return load_ludb(leads="all" if args.lead is None else args.lead, **options), None
 
 
-def check_writable(path: Path) -> None:
-    """Refuse an output path now, not after minutes of work."""
-    if path.is_dir():
-        raise ValueError(f"{path} is a folder: give a file name.")
-    if not path.parent.is_dir():
-        raise ValueError(f"The folder {path.parent} does not exist: create it first.")
+def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Any] = ()) -> None:
+    """Refuse output paths now, not after minutes of work. None stands for no such file."""
+    paths = [path for path in outputs if path is not None]
+    for path in paths:
+        check_output(path, inputs)
+    if len({os.path.normcase(path.resolve()) for path in paths}) < len(paths):
+        raise ValueError(f"{paths[0]} is named for two outputs: give each its own file.")
+
+
+def plot_file(args: argparse.Namespace) -> Path | None:
+    """Return where ``--plot`` puts the plot of one recording."""
+    if args.plot is True:
+        return (args.output or Path(args.record.name)).with_suffix(".png")
+    return Path(args.plot).expanduser() if args.plot else None
+
+
+def add_labels(table: FiducialTable) -> FiducialTable:
+    """Return a table with its beat types and rhythms."""
+    return _shipped_labeler().transform([table])[0]
+
+
+@cache
+def _shipped_labeler() -> Any:
+    from skecg.labelling import BeatLabeler
+
+    return BeatLabeler.shipped()
 
 
 def save_plot(table: FiducialTable, path: Path, start: float | None = None) -> None:
@@ -83,9 +112,16 @@ def save_plot(table: FiducialTable, path: Path, start: float | None = None) -> N
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(12, 3.4), layout="constrained")
-    table.plot(start=start, ax=figure.subplots())
+    with DRAWING:
+        table.plot(start=start, ax=figure.subplots())
+        save_figure(figure, path, dpi=120)
+
+
+def save_figure(figure: Figure, path: Path, dpi: int) -> None:
+    """Write a figure whole or not at all, and never over data."""
+    check_output(path)
     with atomic_path(path) as temporary:
-        figure.savefig(temporary, dpi=120, format=path.suffix[1:] or "png")
+        figure.savefig(temporary, dpi=dpi, format=path.suffix[1:] or "png")
 
 
 def summary(table: FiducialTable) -> str:

@@ -1,4 +1,4 @@
-"""``skecg delineate`` for one recording."""
+"""``skecg delineate``."""
 
 from __future__ import annotations
 
@@ -8,28 +8,25 @@ import sys
 import tempfile
 from pathlib import Path
 
-from skecg.cli.common import Choice, check_writable, save_plot, summary
-from skecg.io import open_recording, write_table
+from skecg.cli.common import Choice, add_labels, check_outputs, plot_file, save_plot, summary
+from skecg.io import write_table
 
 
 def run(args: argparse.Namespace) -> int:
     """Write the table, and a plot if asked."""
     if args.record.is_dir():
-        from skecg.cli import cohort
+        from skecg.cli.cohort.tables import delineate_folder
 
-        return cohort.run(args)
+        return delineate_folder(args)
     if args.scheduler or args.format:
         raise ValueError("--scheduler and --format are for a folder. -o's extension is the format.")
-    recording = open_recording(args.record, fs=args.fs, channels=args.channels)
-    plot = args.plot and Path(args.plot if args.plot is not True else _beside(args))
-    for path in filter(None, (args.output, plot)):
-        check_writable(path)
-        if _is_part_of(path, args.record):
-            raise ValueError(f"Writing {path} would destroy the recording: choose another name.")
+    choice, plot = Choice.from_args(args), plot_file(args)
+    recording = choice.open(args.record)
+    check_outputs([args.output, plot], [recording, choice.model])
 
-    delineator = Choice.from_args(args).build()
-    delineator.set_params(n_jobs=args.jobs, verbose=1)
-    table = delineator.transform([recording])[0]
+    table = choice.build().set_params(n_jobs=args.jobs, verbose=1).transform([recording])[0]
+    if args.labels:
+        table = add_labels(table)
     if args.output:
         write_table(table, args.output)
         print(f"{args.output}: {summary(table)}")
@@ -41,13 +38,3 @@ def run(args: argparse.Namespace) -> int:
     if plot:
         save_plot(table, plot)
     return 0
-
-
-def _beside(args: argparse.Namespace) -> Path:
-    return (args.output or Path(args.record.name)).with_suffix(".png")
-
-
-def _is_part_of(path: Path, record: Path) -> bool:
-    stem = record.with_suffix("") if record.suffix in (".hea", ".dat") else record
-    parts = (record, Path(f"{stem}.hea"), Path(f"{stem}.dat"))
-    return path.exists() and any(part.exists() and path.samefile(part) for part in parts)

@@ -7,7 +7,7 @@ import argparse
 from sleepecg import get_toy_ecg
 
 from skecg.api import delineate
-from skecg.cli.common import save_plot, summary
+from skecg.cli.common import check_outputs, save_plot, summary
 from skecg.io import write_table
 from skecg.recording import Recording
 
@@ -15,7 +15,8 @@ from skecg.recording import Recording
 def run(args: argparse.Namespace) -> int:
     """Delineate the five minutes of ECG that come with sleepecg."""
     args.output.mkdir(parents=True, exist_ok=True)
-    print("Delineating five minutes of real ECG. The first run also compiles, for under a minute.")
+    check_outputs([args.output / "beats.csv", args.output / "beats.png"])
+    print("Delineating five minutes of real ECG.")
     signal, fs = get_toy_ecg()
     table = delineate(Recording(signal, fs, name="sleepecg's example ECG"))
     print(table.iloc[:5, :11].to_string(), summary(table), sep="\n...\n")

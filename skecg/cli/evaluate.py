@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 from sklearn.base import clone
 from sklearn.model_selection import GroupKFold
 
-from skecg.cli.common import Choice, check_writable, load_database
+from skecg.cli.common import Choice, check_outputs, load_database
 from skecg.delineation.base import BaseDelineator
 from skecg.engine.parallel import progress_bar
 from skecg.fiducials import FiducialTables
@@ -21,8 +21,7 @@ def run(args: argparse.Namespace) -> int:
     """Print the report, and say whether the model had seen the records."""
     if args.nearer_lead and (args.database != "qtdb" or args.lead is not None):
         raise ValueError("--nearer-lead compares the two leads of qtdb, and takes no --lead.")
-    if args.output:
-        check_writable(args.output)
+    check_outputs([args.output], [args.model])
     delineator = Choice.from_args(args).build()
     data, lead = load_database(args.database, args)
     delineator.set_params(lead="all" if args.nearer_lead else lead, verbose=1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -19,6 +20,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _LARGEST_BATCH = 128
+_FIRST_LINE_S, _LINE_EVERY_S = 5.0, 30.0
 
 _lock = threading.Lock()
 _limit: dict[str, Any] = {"users": 0}
@@ -52,12 +54,26 @@ def one_blas_thread() -> Iterator[None]:
 
 def progress_bar(items: Iterable[T], total: int | None, unit: str, show: bool) -> Iterable[T]:
     """Wrap items in a progress bar that appears once the work has taken a second."""
-    if not show:
+    if not show or sys.stderr is None:  # there is none under pythonw on Windows
         return items
+    if not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+        return _logged(items, total, unit)
     from tqdm import tqdm
 
-    pace = 0.2 if sys.stderr.isatty() else 30  # a log keeps every update
-    return tqdm(items, total=total, unit=unit, delay=1, mininterval=pace, leave=False)
+    return tqdm(items, total=total, unit=unit, delay=1, mininterval=0.2, leave=False)
+
+
+def _logged(items: Iterable[T], total: int | None, unit: str) -> Iterator[T]:
+    """Report progress in whole lines and seldom, since a log keeps every update."""
+    from tqdm import tqdm
+
+    start, due = time.monotonic(), _FIRST_LINE_S
+    for count, item in enumerate(items, 1):
+        yield item
+        if (elapsed := time.monotonic() - start) >= due and count != total:
+            meter = tqdm.format_meter(count, total, elapsed, ncols=0, unit=unit)
+            print(f"skecg: {meter.strip()}", file=sys.stderr, flush=True)
+            due = elapsed + _LINE_EVERY_S
 
 
 def map_recordings(

@@ -9,12 +9,12 @@ from __future__ import annotations
 import os
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
 
-from skecg.io.readers.wfdb.header import read_header
+from skecg.io.folders import recording_files
 from skecg.recording import Recording
 
 PathLike = str | os.PathLike[str]
@@ -76,7 +76,7 @@ def check_output(
     if not target.is_file():  # new, or a pipe or device, which is written to and not replaced
         return
     for source in inputs:
-        if any(file.exists() and target.samefile(file) for file in _files_of(source)):
+        if any(map(target.samefile, _files_of(source))):
             what = "the recording" if isinstance(source, Recording) else f"the input {source}"
             raise ValueError(f"Writing {path} would destroy {what}: choose another name.")
     content = content_of(target)
@@ -92,19 +92,13 @@ def check_output(
         )
 
 
-def _files_of(source: PathLike | Recording | None) -> Iterator[Path]:
-    """Yield the files that an input is read from."""
+def _files_of(source: PathLike | Recording | None) -> list[Path]:
+    """Return the files that an input is read from."""
     path = getattr(source, "path", None) if isinstance(source, Recording) else source
-    if path is None:
-        return
-    yield (file := Path(path).expanduser())
-    header = file if file.suffix.lower() == ".hea" else Path(f"{file}.hea")
-    with suppress(OSError, ValueError):  # it is no WFDB record
-        record = read_header(header)
-        parts = [header.with_name(f"{name}.hea") for name, _ in record.segments if name != "~"]
-        for part in (header, *parts):
-            yield part
-            yield from (part.parent / signal.file for signal in read_header(part).signals)
+    if path is not None:
+        with suppress(OSError, ValueError):  # it is missing, and reading it will say so
+            return recording_files(path)
+    return []
 
 
 def content_of(path: Path) -> Content:
