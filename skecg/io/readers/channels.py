@@ -89,10 +89,12 @@ def select_channels(
 ) -> Selection:
     """Select the channels asked for, or else those that may be an ECG.
 
-    A channel whose name says nothing is selected, in doubt, if none is named as an ECG or if
-    ``keep_unknown``. :mod:`skecg.io.readers.likeness` then judges it by its signal. ``aliases``
-    are further names for ``channels``, and ``known`` says which channels the format declares to
-    be an ECG or not.
+    A channel whose name says nothing is selected, in doubt, if none is named as an ECG. With
+    ``keep_unknown`` it is selected beside such channels too, unless the file is known to hold
+    other kinds of signal. :mod:`skecg.io.readers.likeness` then judges it by its looks.
+
+    ``aliases`` are further names for ``channels``, and ``known`` says which channels the format
+    declares to be an ECG or not.
     """
     if not names:
         raise ValueError("it holds no signals.")
@@ -107,7 +109,8 @@ def select_channels(
         ]
         possible = [i for i, verdict in enumerate(verdicts) if verdict is not False]
         named = [i for i in possible if verdicts[i]]
-        picked = named if named and not keep_unknown else possible
+        is_mixed = len(possible) < len(names)  # as a sleep study is
+        picked = named if named and (is_mixed or not keep_unknown) else possible
         if not picked:
             raise ValueError(
                 f"none of its channels ({_listing(names)}) is named as an ECG. {HOW_TO_CHOOSE}"
@@ -123,9 +126,9 @@ def select_channels(
 
 
 def select_leads(names: Sequence[str], channels: Channels, units: Sequence[str]) -> Selection:
-    """Select from a format in which every channel is an ECG lead, whatever its name."""
-    selection = select_channels(names, channels, units, keep_unknown=True)
-    return replace(selection, in_doubt=(False,) * len(selection.positions))
+    """Select from a format whose channels are ECG leads unless they say otherwise."""
+    known = [_by_name(name, unit) is not False for name, unit in zip(names, units, strict=True)]
+    return select_channels(names, channels, units, known=known)
 
 
 def _by_name(name: str, unit: str) -> bool | None:

@@ -115,7 +115,7 @@ def choose_by_signal(source: Source, fs: float) -> tuple[list[int], str]:
         chosen = ", ".join(selection.label(row) for row in kept)
         others = _describe(selection, looks, [row for row in rows if row not in kept])
         how = f"{chosen} {'was' if len(kept) == 1 else 'were'} chosen by the signal"
-        return kept, f"names do not tell the ECG, so {how}; {others}. {HOW_TO_CHOOSE}"
+        return kept, f"not every channel's name tells what it is, so {how}; {others}. {HOW_TO_CHOOSE}"
     # Of a single noisy or flat channel no choice was made, and the delineator will report it.
     is_one_unclear = looks in ([Looks.UNCLEAR], [Looks.FLAT])
     if Looks.ECG in looks or is_one_unclear or source.n_times < _MIN_S * fs:

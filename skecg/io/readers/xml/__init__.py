@@ -1,0 +1,1 @@
+"""The XML formats of hospital ECG systems."""
