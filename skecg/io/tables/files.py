@@ -99,7 +99,8 @@ def read_table(
     ----------
     path : path-like
         A file from :func:`write_table`; a CSV or Parquet file of your own, with sample indices
-        in columns named after the points; or WFDB annotations such as ``sel100.q1c``.
+        in columns named after the points; or WFDB annotations such as ``sel100.q1c``. It may also
+        be the folder of a cohort's Parquet dataset.
     recording : Recording, wfdb.Record or path-like, optional
         The signal that the points belong to; for a file of several tables, one for each. WFDB
         annotations with a time resolution of their own are converted to its rate.
@@ -121,6 +122,12 @@ def read_table(
         the recording.
     """
     file, given = Path(path).expanduser(), None if fs is None else check_fs(fs)
+    if file.is_dir():
+        if recording is not None or given is not None:
+            raise ValueError(f"{file} is a folder, whose tables take no recording or fs.")
+        from skecg.io.dataset import read_dataset  # which imports this module
+
+        return read_dataset(file)
     kind = _format(file)
     single = recording is None or isinstance(recording, Recording | str | os.PathLike)
     single = single or is_wfdb_record(recording)

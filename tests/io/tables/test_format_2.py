@@ -164,3 +164,10 @@ def test_our_own_annotations_are_not_stretched_to_another_recording(tmp_path):
     write_table(make(), tmp_path / "a.skecg")
     with pytest.raises(ValueError, match="another rate"):
         read_table(tmp_path / "a.skecg", Recording(np.zeros(9000), 250))
+
+
+def test_a_folder_is_read_as_a_dataset(tmp_path):
+    write_table([make()], tmp_path / "part-000000.parquet")
+    assert_frame_equal(read_table(tmp_path)[0], make())
+    with pytest.raises(ValueError, match="is a folder"):
+        read_table(tmp_path, fs=500)
