@@ -95,7 +95,8 @@ def make_examples(patients: list[Patient]) -> Examples:
     curves = np.empty((len(beats) * N_VARIANTS, spatial.N_FRAMES, spatial.N_CURVES), np.float16)
     targets, names = [], []
     for patient, beat in beats:
-        has_p = 1 if np.isfinite(beat.marks[0]) else 0 if patient.rhythm in WITHOUT_P else np.nan
+        is_sinus = patient.rhythm.startswith("sinus")
+        has_p = 1 if is_sinus or np.isfinite(beat.marks[0]) else 0 if patient.rhythm in WITHOUT_P else np.nan
         for variant in (beat, *(augment.vary(beat, rng) for _ in range(N_VARIANTS - 1))):
             curves[len(names)] = spatial.spatial_curves(variant.beat, variant.known)
             targets.append([*(variant.marks - spatial.CENTRE) * 1000 / WORKING_FS, has_p])

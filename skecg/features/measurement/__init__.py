@@ -5,7 +5,7 @@ and ``template`` takes their median. ``marks`` places the boundaries, with ``net
 of ``spatial``. ``beat`` joins those steps, and ``summary``, ``estimator`` and ``paper`` report.
 """
 
-from skecg.features.measurement.channels import STANDARD_LEADS, find_beats, with_units
+from skecg.features.measurement.channels import find_beats, with_units
 from skecg.features.measurement.estimator import MeasurementFeatures
 from skecg.features.measurement.paper import plot_ecg
 from skecg.features.measurement.summary import (
@@ -16,7 +16,6 @@ from skecg.features.measurement.summary import (
 )
 
 __all__ = [
-    "STANDARD_LEADS",
     "SUMMARY",
     "MeasurementFeatures",
     "find_beats",

@@ -8,13 +8,14 @@ import numpy as np
 
 from skecg.arrays import Floats, Indices
 from skecg.engine.storage import Parameters
-from skecg.features.measurement.channels import STANDARD_LEADS
 from skecg.features.measurement.frontal import LIMB_WEIGHTS, leads_one_and_two
 from skecg.features.measurement.marks import mark_template, shipped_parameters
 from skecg.features.measurement.template import Template, build_template
 from skecg.fiducials import FiducialTable
 from skecg.fiducials.amplitudes import LEVEL_MS
+from skecg.fiducials.intervals import follows_directly
 from skecg.fiducials.windows import signal_of
+from skecg.leads import STANDARD_LEADS
 from skecg.points import POINTS, WAVES
 
 _FEWEST_BEATS, _SMALLEST_SHARE = 3, 0.3  # a family below both is not a dominant one
@@ -51,7 +52,7 @@ def analyse(table: FiducialTable, parameters: Parameters | None = None) -> Analy
         raise ValueError("This table stacks several recordings: measure each table by itself.")
     if np.nanmin(points["r_peak"]) < 0 or np.nanmax(points["r_peak"]) >= recording.n_times:
         raise ValueError("The table has beats outside its recording: are they of another one?")
-    rr_ms = table.intervals(rr="detected")["rr"].to_numpy()
+    rr_ms = _rr_ms(table, points["r_peak"])
     mean_rr = float(np.nanmean(rr_ms)) if (rr_ms > 0).any() else np.nan
     template = build_template(recording, points, rr_ms, recording.fs / table.speed)
     if len(template.beats) < min(_FEWEST_BEATS, _SMALLEST_SHARE * n_beats):
@@ -63,6 +64,16 @@ def analyse(table: FiducialTable, parameters: Parameters | None = None) -> Analy
         return Analysis(n_beats, mean_rr, None, ["the QRS complex has no clear boundaries"])
     beat, problems = _finish(template, marks, recording.millivolts)
     return Analysis(n_beats, mean_rr, beat, problems)
+
+
+def _rr_ms(table: FiducialTable, r_peaks: Floats) -> Floats:
+    """Return the interval before each row. An unbroken table is spared the cost of a data frame."""
+    beats = np.flatnonzero(np.isfinite(r_peaks))
+    if not follows_directly(table, r_peaks)[beats[1:]].all():
+        return table.intervals(rr="detected")["rr"].to_numpy()
+    rr = np.full(len(r_peaks), np.nan)
+    rr[beats[1:]] = np.diff(r_peaks[beats]) * 1000 / table.fs
+    return rr
 
 
 def _finish(

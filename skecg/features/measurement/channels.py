@@ -9,10 +9,9 @@ import numpy as np
 from skecg.arrays import Floats
 from skecg.delineation.base import BaseDelineator
 from skecg.fiducials import FiducialTable
-from skecg.leads import find_lead, is_other
+from skecg.leads import find_standard_leads, is_other
 from skecg.recording import Recording
 
-STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 #: Three nearly perpendicular leads. II and V1 also show the atria best.
 _RHYTHM_LEADS = ("II", "V1", "V5")
 _PROBE_S, _BLOCK_S, _SLOPE_S = 10.0, 2.0, 0.012
@@ -24,7 +23,7 @@ _LOST_SHARE = 0.05  # of the recording; if more lies in gaps, the other leads ar
 def ecg_channels(recording: Recording) -> dict[str, int]:
     """Return the position of each ECG lead by a name of its own, the standard leads first."""
     given = recording.leads or [""] * recording.n_leads
-    channels = {name: at for name in STANDARD_LEADS if (at := find_lead(given, name)) is not None}
+    channels = find_standard_leads(given)
     standard = set(channels.values())
     # If every name says "no ECG", the user knows better than the names.
     ecg = [at for at, name in enumerate(given) if not is_other(name)] or range(len(given))

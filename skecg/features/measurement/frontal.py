@@ -17,6 +17,8 @@ LIMB_WEIGHTS = {
     "aVL": (1.0, -0.5),
     "aVF": (-0.5, 1.0),
 }
+_SIX = np.array([*LIMB_WEIGHTS.values()])
+_FROM_SIX = np.linalg.pinv(_SIX)
 #: Limb leads that miss those equations by more than this share of their size are misnamed, or
 #: have been scaled one by one.
 _LARGEST_MISFIT = 0.1
@@ -33,10 +35,13 @@ def leads_one_and_two(limbs: Mapping[str, Floats], qrs: slice) -> Floats | None:
 
 
 def frontal_axis(pair: Floats) -> float:
-    """Return the direction of a wave's net area in degrees: 0 is to the left, and 90 is down.
+    """Return the direction of a wave in degrees: 0 is to the patient's left, and 90 is down.
 
-    ``pair`` holds the wave in leads I and II, measured from its baseline.
+    ``pair`` holds the wave in leads I and II, measured from its baseline. The axis is the vector
+    that best gives the net deflection, upward less downward, of all six limb leads. That is how it
+    is read from paper. Areas would let the slow end of a right bundle branch block turn it round.
     """
-    one, two = pair.sum(axis=1)
+    limbs = _SIX @ pair
+    one, two = _FROM_SIX @ (np.maximum(limbs.max(axis=1), 0) + np.minimum(limbs.min(axis=1), 0))
     down = (2 * two - one) / np.sqrt(3)
     return float(np.degrees(np.arctan2(down, one))) if one or two else np.nan

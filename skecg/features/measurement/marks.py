@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skecg.arrays import Floats, Floats32, Mask
+from skecg.arrays import Floats32, Mask
 from skecg.engine import storage
 from skecg.engine.storage import Parameters
 from skecg.features.measurement import network
+from skecg.features.measurement.conduction import is_conducted
 from skecg.features.measurement.spatial import CENTRE, FRAME, N_FRAMES, N_SAMPLES, spatial_curves
 from skecg.features.measurement.template import Template
 from skecg.points import BOUNDARIES, Points
@@ -25,7 +26,6 @@ TIMES_MS = (np.arange(N_FRAMES, dtype=np.float32) * FRAME - CENTRE) * np.float32
 
 #: A boundary is not reported if the network's standard deviation for it is larger, in ms.
 _WIDEST_SPREAD_MS = {"p_on": 30, "p_off": 30, "qrs_on": 25, "qrs_off": 30, "t_on": 80, "t_off": 50}
-_STEADY_PR_MS = 30.0  # beats whose P wave lies this near the usual place have one PR interval
 
 
 class Estimate(NamedTuple):
@@ -103,18 +103,13 @@ def mark_template(template: Template, points: Points, parameters: Parameters) ->
         else np.nan
         for point, time, spread in zip(BOUNDARIES, times, spreads, strict=True)
     }
-    p_peaks_ms = (points["p_peak"][template.beats] - template.centres) / per_ms
-    if not (_is_conducted(p_peaks_ms, float(p_log_odds)) and marks["p_on"] < marks["p_off"]):
+    p_on, p_off = marks["p_on"], marks["p_off"]
+    if not (
+        p_on < p_off
+        and p_on < marks["qrs_on"]
+        and is_conducted(template, points, p_on, p_off, float(p_log_odds))
+    ):
         marks["p_on"] = marks["p_off"] = np.nan
     marks["p_off"] = float(np.minimum(marks["p_off"], marks["qrs_on"]))
     marks["t_on"] = float(np.maximum(marks["t_on"], marks["qrs_off"]))
     return marks
-
-
-def _is_conducted(p_peaks_ms: Floats, p_log_odds: float) -> bool:
-    """Tell whether most beats follow a P wave at one distance, and the median beat shows it."""
-    found = p_peaks_ms[np.isfinite(p_peaks_ms)]
-    if not len(found):
-        return False
-    steady = (np.abs(found - np.median(found)) <= _STEADY_PR_MS).sum() / len(p_peaks_ms)
-    return bool(steady > 0.5 and p_log_odds > -2)

@@ -8,11 +8,12 @@ import numpy as np
 
 from skecg.arrays import Floats
 from skecg.features.measurement.beat import Analysis, MedianBeat, analyse
-from skecg.features.measurement.channels import STANDARD_LEADS, ecg_channels
+from skecg.features.measurement.channels import ecg_channels
 from skecg.features.measurement.frontal import LIMB_WEIGHTS
 from skecg.features.measurement.summary import measurements, shown_part, warn_of
 from skecg.fiducials import FiducialTable
 from skecg.fiducials.windows import signal_of
+from skecg.leads import STANDARD_LEADS
 from skecg.plot import COLORS
 from skecg.points import WAVES
 from skecg.preprocessing import faults, filters

@@ -11,10 +11,11 @@ import pandas as pd
 
 from skecg.exceptions import SignalWarning
 from skecg.features.measurement.beat import Analysis, MedianBeat, analyse
-from skecg.features.measurement.channels import STANDARD_LEADS, ecg_channels
+from skecg.features.measurement.channels import ecg_channels
 from skecg.features.measurement.frontal import frontal_axis
 from skecg.fiducials import FiducialTable
-from skecg.fiducials.amplitudes import AMPLITUDES, wave_amplitudes
+from skecg.fiducials.amplitudes import AMPLITUDES, SMOOTHING_MS, wave_amplitudes
+from skecg.leads import STANDARD_LEADS
 from skecg.recording import Recording
 
 #: The measurements of the whole ECG. Those of each lead follow them.
@@ -118,10 +119,10 @@ def measurements(analysis: Analysis, table: FiducialTable) -> dict[str, float]:
         for name, prefix in _PREFIXES.items():
             each = np.where(beat.in_millivolts, heights[name], np.nan).tolist()
             values |= {f"{prefix}_{lead}": h for lead, h in zip(beat.leads, each, strict=True)}
-    return values | _axes(beat)
+    return values | _axes(beat, table.fs / table.speed)
 
 
-def _axes(beat: MedianBeat) -> dict[str, float]:
+def _axes(beat: MedianBeat, rate: float) -> dict[str, float]:
     axes: dict[str, float] = {}
     if beat.frontal is None:
         return axes
@@ -129,8 +130,11 @@ def _axes(beat: MedianBeat) -> dict[str, float]:
         first, last = beat.points[f"{wave}_on"], beat.points[f"{wave}_off"]
         if first < last:
             pair = beat.frontal[:, round(first) : round(last) + 1]
+            if wave != "qrs":
+                width = min(max(round(SMOOTHING_MS * rate / 1000), 1), pair.shape[1])
+                pair = np.array([np.convolve(x, np.ones(width) / width, "valid") for x in pair])
             if wave == "p":  # it may ride on a T wave, so it stands on the line between its ends
-                pair = pair - (pair[:, :1] + pair[:, -1:]) / 2
+                pair = pair - np.linspace(pair[:, 0], pair[:, -1], pair.shape[1], axis=1)
             axes[f"{wave}_axis"] = frontal_axis(pair)
     return axes
 

@@ -21,13 +21,14 @@ _NEIGHBOUR_S = 0.06  # a beat's window stops this far from the middle of another
 _NOISY_BEAT = 3.0  # times the usual beat's distance from the median
 #: A lead is left out if the error of its median is above this share of its QRS, peak to peak.
 _NOISY_LEAD = 0.1
+_LEAST_STEEPNESS = 0.3  # of a lead's QRS, beside the steepest slope that follows it
 
 
 class Template(NamedTuple):
     """A median beat whose QRS is centred ``cycles.BEFORE_S`` after its start."""
 
     signal: Floats  # (n_leads, n_times); NaN beyond the neighbouring beats and in unusable leads
-    noise: Floats  # the standard error of each lead
+    each: Floats32  # (n_leads, n_beats, n_times): the aligned beats, in a unit of their own
     channels: dict[str, int]  # each row's name, and its position in the recording
     beats: Indices  # the rows of the table that went into it
     centres: Indices  # where their QRS complexes are centred in the recording
@@ -65,9 +66,9 @@ def build_template(recording: Recording, points: Points, rr: Floats, rate: float
         members = on_time if 3 * on_time.sum() >= members.sum() else members
 
     beats = _cut_out(_without_wander(signal, centres[members], rate), centres, members, rate)
-    middle, noise = _robust_median(beats, rate)
+    middle = _robust_median(beats, rate)
     in_recording = (r_peaks + centres - positions)[members]
-    return Template(middle * size, noise * size, channels, rows[members], in_recording, rate)
+    return Template(middle * size, beats, channels, rows[members], in_recording, rate)
 
 
 def _is_premature(rr: Floats) -> Mask:
@@ -116,8 +117,8 @@ def _cut_out(signal: Floats32, centres: Indices, members: Mask, rate: float) -> 
     return beats
 
 
-def _robust_median(beats: Floats32, rate: float) -> tuple[Floats, Floats]:
-    """Return each lead's median without its noisy beats, and that median's standard error."""
+def _robust_median(beats: Floats32, rate: float) -> Floats:
+    """Return each lead's median without its noisy beats, or NaN for a lead that is all noise."""
     centre, half = round(cycles.BEFORE_S * rate), round(_NEIGHBOUR_S * rate)
     present = np.isfinite(beats[:, :, centre]).sum(axis=1)
     middle = median(beats, axis=1)
@@ -139,5 +140,14 @@ def _robust_median(beats: Floats32, rate: float) -> tuple[Floats, Floats]:
     # The median of n normal values errs by 1.25 standard deviations over the root of n.
     noise = 1.25 * usual / np.sqrt(np.maximum(counts[:, centre] - 1, 1))
     height = np.ptp(middle[:, centre - half : centre + half], axis=1)
-    middle[~(noise < _NOISY_LEAD * height)] = np.nan
-    return middle.astype(float), noise.astype(float)
+    middle[~(noise < _NOISY_LEAD * height) | ~_has_qrs(middle, rate)] = np.nan
+    return middle.astype(float)
+
+
+def _has_qrs(middle: Floats32, rate: float) -> Mask:
+    """Flag the leads that are steep at the QRS. An unnamed pressure or pulse wave is steep later."""
+    centre, half = round(cycles.BEFORE_S * rate), round(_NEIGHBOUR_S * rate)
+    lag = max(round(_LEVEL_S * rate), 1)
+    slopes = np.abs(middle[:, lag:] - middle[:, :-lag])
+    at_qrs = slopes[:, centre - half - lag : centre + half].max(axis=1)
+    return at_qrs > _LEAST_STEEPNESS * np.fmax.reduce(slopes[:, centre : centre + 7 * half], axis=1)
