@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from skecg.datasets.download import DataHome, fetch
+from skecg.datasets.download import DataHome, database_folder, fetch
 from skecg.datasets.selection import select_records
 from skecg.io import open_recording
 from skecg.recording import Recording
 
 _PREFIXES = {"train": "np", "learning": "np", "test": "t", "all": "npt"}
-_ANSWERS = "event-1-answers"
+#: The labels of the test set, which PhysioNet keeps with the challenge and not the database.
+_ANSWERS_PROJECT, _ANSWERS = "challenge-2001", "event-1-answers"
 # Pairs that come from one subject. p01 and p37 are identical; the other two matches are
 # model-labelled from the shape of the beats.
 _SAME_SUBJECT = {"p37": "p01", "p47": "p15", "p49": "p29"}
@@ -92,13 +93,14 @@ def load_afpdb(
             "copy may hold only the learning set: the test set needs a complete download."
         )
 
-    needs_answers = any(name.startswith("t") for name in names)
+    answers: dict[str, bool] = {}
+    if tested := [name for name in names if name.startswith("t")]:
+        path = _find_answers(data_home, download_if_missing)
+        answers = _read_answers(path)
+        if unknown := [name for name in tested if _pair(name) not in answers]:
+            raise ValueError(f"{path} has no line for {_pair(unknown[0])}: replace it.")
     files = [f"{name}.{end}" for name in names for end in ("hea", "dat")]
-    files += [_ANSWERS] * needs_answers
     folder = fetch("afpdb", files, data_home=data_home, download_if_missing=download_if_missing)
-    answers = _read_answers(folder / _ANSWERS) if needs_answers else {}
-    if unknown := [n for n in names if n.startswith("t") and _pair(n) not in answers]:
-        raise ValueError(f"{folder / _ANSWERS} has no line for {_pair(unknown[0])}: replace it.")
     target = np.array([answers.get(_pair(n), n.startswith("p")) for n in names], dtype=np.int64)
     data = [_read(folder / f"{name}.hea", duration) for name in names]
     if return_X_y:
@@ -122,6 +124,19 @@ def _subject(name: str) -> int:
     """Return a subject's number, which is the same in every split."""
     first = _SAME_SUBJECT.get(_pair(name), _pair(name))
     return 100 * "npt".index(first[0]) + (int(first[1:]) + 1) // 2
+
+
+def _find_answers(data_home: DataHome, download_if_missing: bool) -> Path:
+    if (beside_records := database_folder("afpdb", data_home) / _ANSWERS).is_file():
+        return beside_records
+    folder = fetch(
+        _ANSWERS_PROJECT,
+        [_ANSWERS],
+        data_home=data_home,
+        download_if_missing=download_if_missing,
+        needs_checksum=False,
+    )
+    return folder / _ANSWERS
 
 
 def _read_answers(path: Path) -> dict[str, bool]:

@@ -5,15 +5,20 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from skecg.io.atomic import atomic_path
+    from skecg.io.dataset import iter_dataset, read_dataset
     from skecg.io.folders import PassedOver, find_recordings, recording_files
+    from skecg.io.overwrite import check_output
     from skecg.io.recordings import open_recording, read_recording
     from skecg.io.tables.files import read_table, write_table
 
 __all__ = [
     "PassedOver",
     "atomic_path",
+    "check_output",
     "find_recordings",
+    "iter_dataset",
     "open_recording",
+    "read_dataset",
     "read_recording",
     "read_table",
     "recording_files",
@@ -24,8 +29,11 @@ __all__ = [
 _HOMES = {
     "PassedOver": "folders",
     "atomic_path": "atomic",
+    "check_output": "overwrite",
     "find_recordings": "folders",
+    "iter_dataset": "dataset",
     "open_recording": "recordings",
+    "read_dataset": "dataset",
     "read_recording": "recordings",
     "read_table": "tables.files",
     "recording_files": "folders",

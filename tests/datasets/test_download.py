@@ -1,12 +1,17 @@
 import hashlib
 import socket
 import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+import time
+from email.utils import formatdate
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from skecg import FiducialTable
+from skecg.datasets import connection
+from skecg.datasets.afpdb import load_afpdb
 from skecg.datasets.download import database_folder, fetch, record_names
 from skecg.datasets.ludb import load_ludb
 from skecg.datasets.qtdb import load_qtdb
@@ -14,16 +19,27 @@ from skecg.io import write_table
 
 
 class Mirror(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
     def do_GET(self):
-        name = self.path.split("/", 3)[3]
+        _, project, _, name = self.path.split("/", 3)
         self.server.asked.append(name)
-        files = self.server.files
+        self.server.clients.add(self.client_address)
+        files = self.server.projects.get(project, self.server.files)
         sums = "".join(f"{hashlib.sha256(data).hexdigest()} {n}\n" for n, data in files.items())
-        data = (files | {"SHA256SUMS.txt": sums.encode()})[name]
-        self.send_response(200)
-        self.send_header("Content-Length", str(len(data)))
+        data = ({"SHA256SUMS.txt": sums.encode()} | files).get(name)
+        sent = self.server.sent_instead.get(name, data)
+        status, headers = 200 if data else 404, {}
+        if faults := self.server.faults.get(name):
+            fault = faults.pop(0)
+            status, headers, sent = (200, {}, fault) if isinstance(fault, bytes) else (*fault, data)
+        self.send_response(status)
+        for header in (headers | {"Content-Length": str(len(data or b""))}).items():
+            self.send_header(*header)
         self.end_headers()
-        self.wfile.write(self.server.sent_instead.get(name, data))
+        self.wfile.write(sent or b"")
+        self.close_connection = len(sent or b"") < len(data or b"")
 
     def log_message(self, *args):
         pass
@@ -35,11 +51,18 @@ def point_at(monkeypatch, port, home):
     monkeypatch.setenv("SKECG_DATA", str(home))
 
 
+@pytest.fixture(autouse=True)
+def waits(monkeypatch):
+    monkeypatch.setattr(connection, "time", SimpleNamespace(sleep=(waits := []).append))
+    return waits
+
+
 @pytest.fixture
 def server(monkeypatch, tmp_path):
-    with HTTPServer(("127.0.0.1", 0), Mirror) as server:
+    with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
         server.files = {"RECORDS": b"data/1\n", "data/1.dat": b"samples"}
         server.asked, server.sent_instead = [], {}
+        server.faults, server.projects, server.clients = {}, {}, set()
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         point_at(monkeypatch, server.server_port, tmp_path)
         yield server
@@ -73,6 +96,57 @@ def test_a_wrong_or_interrupted_file_is_not_kept(server, tmp_path, sent, message
     assert list((tmp_path / "ludb/data").iterdir()) == []
     server.sent_instead.clear()
     assert (fetch("ludb", ["data/1.dat"]) / "data/1.dat").read_bytes() == b"samples"
+
+
+def test_all_files_and_retries_share_one_connection(server):
+    server.files |= {f"{i}.dat": b"samples" for i in range(5)}
+    server.faults["2.dat"] = [(503, {})]
+    fetch("ludb", [f"{i}.dat" for i in range(5)])
+    assert (len(server.asked), len(server.clients)) == (7, 1)
+
+
+def test_passing_faults_are_waited_out(server, waits):
+    later = formatdate(time.time() + 100, usegmt=True)
+    server.faults["data/1.dat"] = [
+        (500, {}), b"sam", (429, {"Retry-After": "30"}), (503, {"Retry-After": later}), b"damaged",
+    ]  # fmt: skip
+    assert (fetch("ludb", ["data/1.dat"]) / "data/1.dat").read_bytes() == b"samples"
+    assert waits[:3] == [0.5, 1, 30]
+    assert 30 < waits[3] <= 100
+
+
+@pytest.mark.parametrize(
+    ("fault", "requests", "message"),
+    [((503, {}), 5, "503"), ((403, {}), 1, "403"), ((429, {"Retry-After": "9000"}), 1, "9,000 s")],
+)
+def test_lasting_faults_are_named(server, fault, requests, message):
+    server.faults["data/1.dat"] = [fault] * 9
+    with pytest.raises(OSError, match=message):
+        fetch("ludb", ["data/1.dat"])
+    assert server.asked.count("data/1.dat") == requests
+
+
+def test_a_stale_checksum_has_a_way_on(server, monkeypatch):
+    server.sent_instead["data/1.dat"] = b"revised"
+    with pytest.raises(OSError, match=r"stale.*SKECG_ACCEPT_STALE_CHECKSUMS=1"):
+        fetch("ludb", ["data/1.dat"])
+    monkeypatch.setenv("SKECG_ACCEPT_STALE_CHECKSUMS", "1")
+    server.faults["data/1.dat"] = [b"damaged", b"garbled"]
+    with pytest.raises(OSError, match="differs each time"):
+        fetch("ludb", ["data/1.dat"])
+    with pytest.warns(UserWarning, match="Kept 1 file"):
+        assert (fetch("ludb", ["data/1.dat"]) / "data/1.dat").read_bytes() == b"revised"
+
+
+@pytest.mark.parametrize("listing", [{}, {"SHA256SUMS.txt": b""}])
+def test_afpdb_takes_its_answers_from_the_challenge(server, listing):
+    server.files = {"RECORDS": b"t01\nt03\n"}
+    for name in ("t01", "t03"):
+        server.files[f"{name}.hea"] = f"{name} 2 128 64\n{name}.dat 16\n{name}.dat 16\n".encode()
+        server.files[f"{name}.dat"] = bytes(256)
+    server.projects["challenge-2001"] = {"event-1-answers": b"t01 A\nt03 N\n"} | listing
+    assert load_afpdb(split="test").target.tolist() == [1, 0]
+    assert load_afpdb(split="test", download_if_missing=False).target.tolist() == [1, 0]
 
 
 def test_only_listed_files_inside_the_folder_are_fetched(server):

@@ -26,11 +26,13 @@ _FINE_S, _COARSE_S = 0.012, 0.06
 #: The least time between beats, and the length of the shape that is compared.
 _BEAT_S = 0.2
 _MIN_BEATS_PER_S = 0.4
-#: How many times faster than a person's the beats are tried: a mouse needs the second.
-_SPEEDS = (1, 4)
-# The next three lie between what ECG databases and simulated pulse, breath and EEG signals give.
+#: Beats are also looked for at this many times a person's speed, which finds a mouse's.
+_ANIMAL_SPEED = 4
+# The next four lie between what ECG databases and simulated pulse, breath and EEG signals give.
 #: The part of a beat's height that lies in the QRS band.
-_MIN_SHARPNESS = 0.12
+_MIN_SHARPNESS = 0.16
+#: A beat's steepest fall over its steepest rise, or the reverse. A pulse falls slowly.
+_MIN_SYMMETRY = 0.28
 #: A beat's height in the QRS band, over the median size of that band.
 _MIN_PROMINENCE = 5.0
 #: The median correlation of a beat with the beat that is most like it.
@@ -60,11 +62,20 @@ def looks_of(signal: Floats, fs: float) -> Looks:
         return Looks.FLAT
     if len(signal) < max(_MIN_S * fs / 2, 50) or abs(signal).max() > 1e100:
         return Looks.UNCLEAR
-    if len(np.unique(signal)) <= 4:
+    if _is_on_or_off(signal):
         return Looks.SWITCH
     signal = signal - np.median(signal)
-    as_person, *as_animal = (_looks_at(signal, fs / speed) for speed in _SPEEDS)
-    return Looks.ECG if Looks.ECG in as_animal else as_person
+    looks = _looks_at(signal, fs)
+    if looks is Looks.UNCLEAR and _looks_at(signal, fs / _ANIMAL_SPEED) is Looks.ECG:
+        return Looks.ECG
+    return looks
+
+
+def _is_on_or_off(signal: Floats) -> bool:
+    """Tell whether a signal jumps between levels. A QRS has more samples on its sides than top."""
+    level = (signal - signal.min()) / np.ptp(signal)
+    low, high = np.sum(level < 0.2), np.sum(level > 0.8)
+    return len(np.unique(signal)) <= 4 or bool(len(signal) - low - high < 0.1 * min(low, high))
 
 
 def _looks_at(signal: Floats, fs: float) -> Looks:
@@ -92,6 +103,10 @@ def _looks_at(signal: Floats, fs: float) -> Looks:
         return Looks.SLOW
     if np.median(size[peaks]) < _MIN_PROMINENCE * np.median(size):
         return Looks.SLOW if band.std() < 0.03 * smooth.std() else Looks.UNCLEAR
+    slopes = np.diff(smooth[around], axis=1)
+    rise, fall = np.median(slopes.max(axis=1)), -np.median(slopes.min(axis=1))
+    if min(rise, fall) < _MIN_SYMMETRY * max(rise, fall):
+        return Looks.SLOW
     beats = beats / np.linalg.norm(beats, axis=1, keepdims=True)
     resemblance = np.median((beats @ beats.T - 2 * np.eye(len(beats))).max(axis=1))
     return Looks.ECG if resemblance >= _MIN_RESEMBLANCE else Looks.UNCLEAR
