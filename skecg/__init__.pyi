@@ -2,6 +2,7 @@
 from skecg import datasets as datasets
 from skecg import features as features
 from skecg import io as io
+from skecg import labelling as labelling
 from skecg import metrics as metrics
 from skecg import plot as plot
 from skecg import preprocessing as preprocessing
@@ -17,7 +18,9 @@ from skecg.delineation.phase_space import PhaseSpaceDetector as PhaseSpaceDetect
 from skecg.delineation.wavelet_hmm import WaveletHMMSegmenter as WaveletHMMSegmenter
 from skecg.exceptions import SignalWarning as SignalWarning
 from skecg.features import AveragePWave as AveragePWave
+from skecg.features import HRVFeatures as HRVFeatures
 from skecg.features import IntervalFeatures as IntervalFeatures
+from skecg.features import MeasurementFeatures as MeasurementFeatures
 from skecg.features import PWaveFeatures as PWaveFeatures
 from skecg.features import RhythmFeatures as RhythmFeatures
 from skecg.features import average_p_wave as average_p_wave
@@ -27,6 +30,7 @@ from skecg.io import open_recording as open_recording
 from skecg.io import read_recording as read_recording
 from skecg.io import read_table as read_table
 from skecg.io import write_table as write_table
+from skecg.labelling import BeatLabeler as BeatLabeler
 from skecg.recording import Recording as Recording
 from skecg.screening import FisherSelector as FisherSelector
 from skecg.screening import evaluate_screening as evaluate_screening
