@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cache
-
 import numpy as np
 
 from skecg.arrays import Indices, Mask
 from skecg.fiducials import FiducialTable
-from skecg.labelling import BeatLabeler
+from skecg.labelling import shipped_labeler
 from skecg.labels import BEAT_TYPES, RHYTHMS, UNLABELLED, label_codes
 
 _MS_AN_HOUR = 3.6e6
@@ -28,12 +26,8 @@ def with_labels(table: FiducialTable) -> FiducialTable:
             "This table has no column beat_type, and no recording in which to find the ectopic "
             'beats. If they are all normal, say so with table.assign(beat_type="N").'
         )
-    return table if "beat_type" in table or "rhythm" in table else _labeler().transform([table])[0]
-
-
-@cache
-def _labeler() -> BeatLabeler:
-    return BeatLabeler.shipped()
+    has_labels = "beat_type" in table or "rhythm" in table
+    return table if has_labels else shipped_labeler().transform([table])[0]
 
 
 def is_type(table: FiducialTable, *beat_types: str) -> Mask:

@@ -279,6 +279,12 @@ class BeatLabeler(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
         )
 
 
+@cache
+def shipped_labeler() -> BeatLabeler:
+    """Return a shared labeller with the shipped parameters. Do not change it."""
+    return BeatLabeler.shipped()
+
+
 def _lend_rhythm_to_lone_p(table: FiducialTable, points: Points, labels: Labels) -> None:
     is_beat = np.isfinite(points["r_peak"])
     if is_beat.all() or not is_beat.any():
