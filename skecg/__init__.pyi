@@ -9,6 +9,9 @@ from skecg import preprocessing as preprocessing
 from skecg import screening as screening
 from skecg.api import delineate as delineate
 from skecg.api import load_delineator as load_delineator
+from skecg.api import measure as measure
+from skecg.api import median_beat as median_beat
+from skecg.api import plot_ecg as plot_ecg
 from skecg.delineation.base import BaseDelineator as BaseDelineator
 from skecg.delineation.ekf25 import EKF25Delineator as EKF25Delineator
 from skecg.delineation.hybrid import HybridHMMDelineator as HybridHMMDelineator
