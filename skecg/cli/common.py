@@ -6,7 +6,6 @@ import argparse
 import os
 import threading
 from collections.abc import Sequence
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -97,14 +96,9 @@ def plot_file(args: argparse.Namespace) -> Path | None:
 
 def add_labels(table: FiducialTable) -> FiducialTable:
     """Return a table with its beat types and rhythms."""
-    return _shipped_labeler().transform([table])[0]
+    from skecg.labelling import shipped_labeler
 
-
-@cache
-def _shipped_labeler() -> Any:
-    from skecg.labelling import BeatLabeler
-
-    return BeatLabeler.shipped()
+    return shipped_labeler().transform([table])[0]
 
 
 def save_plot(table: FiducialTable, path: Path, start: float | None = None) -> None:

@@ -43,12 +43,12 @@ def _measure_one(args: argparse.Namespace, choice: Choice) -> int:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SignalWarning)
         values = _measure(delineator, with_units(recording, args.units), plot)
-    doubts = list(dict.fromkeys(str(warning.message) for warning in caught))
-    for doubt in doubts:
-        report("warning", doubt)
+    messages = list(dict.fromkeys(str(warning.message) for warning in caught))
+    for message in messages:
+        report("warning", message)
     if args.output:
         name, file = printable(recording.name or ""), printable(args.record.name)
-        row = Row(name, file, values.to_dict(), printable(" ".join(doubts)))
+        row = Row(name, file, values.to_dict(), printable(" ".join(messages)))
         write_sheet([row], values.index, args.output)
     print(_as_text(values))
     return 0

@@ -62,6 +62,15 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--fs", type=float, metavar="HZ", help="rate of files that state none")
 
 
+def _add_coverage(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--coverage",
+        type=float,
+        metavar="P",
+        help="add an interval around each boundary that holds it with this probability, as 0.9",
+    )
+
+
 def _add_jobs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--jobs", type=int, metavar="N", help="workers; -1 for every core")
 
@@ -93,12 +102,7 @@ def _describe_delineate(parser: argparse.ArgumentParser) -> None:
     _add_shared(parser)
     _add_file_options(parser)
     parser.add_argument("--labels", action="store_true", help="add beat types and rhythms")
-    parser.add_argument(
-        "--coverage",
-        type=float,
-        metavar="P",
-        help="add an interval around each boundary that holds it with this probability, as 0.9",
-    )
+    _add_coverage(parser)
     parser.add_argument(
         "--plot",
         nargs="?",
@@ -136,9 +140,13 @@ def _describe_view(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--annotations", type=_path, metavar="FILE", help="show these marks instead of delineating"
     )
-    _add_output(parser, "OUT", "where the corrected table is saved")
+    _add_output(
+        parser, "OUT", ".csv, .tsv or .parquet (default: NAME.reviewed.csv beside the recording)"
+    )
     _add_shared(parser)
     _add_file_options(parser)
+    _add_coverage(parser)
+    _add_jobs(parser)
     parser.add_argument("--port", type=int, default=0, metavar="N", help="default: any free port")
     parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
 

@@ -130,7 +130,10 @@ def choose_by_signal(source: Source, fs: float) -> tuple[list[int], str]:
         chosen = ", ".join(selection.label(row) for row in kept)
         others = _describe(selection, looks, [row for row in rows if row not in kept])
         how = f"{chosen} {'was' if len(kept) == 1 else 'were'} chosen by the signal"
-        return kept, f"not every channel's name tells what it is, so {how}; {others}. {HOW_TO_CHOOSE}"
+        return (
+            kept,
+            f"not every channel's name tells what it is, so {how}; {others}. {HOW_TO_CHOOSE}",
+        )
     # Of a single noisy or flat channel no choice was made, and the delineator will report it.
     is_one_unclear = looks in ([Looks.UNCLEAR], [Looks.FLAT])
     if Looks.ECG in looks or is_one_unclear or source.n_times < _MIN_S * fs:
@@ -143,7 +146,9 @@ def _judge(source: Source, fs: float) -> list[Looks]:
     """Return the looks of each row. One stretch with clear beats makes an ECG."""
     length = min(max(round(_STRETCH_S * fs), 1), source.n_times)
     count = min(_STRETCHES, source.n_times // length)
-    seen: list[list[Looks]] = [[] if doubt else [Looks.ECG] for doubt in source.selection.in_doubt]
+    seen: list[list[Looks]] = [
+        [] if is_open else [Looks.ECG] for is_open in source.selection.in_doubt
+    ]
     for part in range(count):
         start = (source.n_times - length) * (2 * part + 1) // (2 * count)
         if rows := [row for row, looks in enumerate(seen) if Looks.ECG not in looks]:

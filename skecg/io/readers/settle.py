@@ -23,13 +23,13 @@ class Settled(NamedTuple):
 
 def settle(source: Source, fs: float | None, subject: object) -> Settled:
     """Decide on the rate and the leads, and give each warning under the name ``subject``."""
-    rate, doubt = _settle_rate(source, fs)
+    rate, rate_warnings = _settle_rate(source, fs)
     rows, choice = list(range(len(source.selection.positions))), ""
     if any(source.selection.in_doubt):
         from skecg.io.readers.likeness import choose_by_signal  # which imports SciPy
 
         rows, choice = choose_by_signal(source, rate)
-    for message in filter(None, (*source.warnings, *doubt, choice)):
+    for message in filter(None, (*source.warnings, *rate_warnings, choice)):
         warnings.warn(f"{subject}: {message}", SignalWarning, stacklevel=4)
     kept = source.selection.take(rows)
     return Settled(rate, tuple(rows), kept.leads, tuple(map(standard_unit, kept.units)))
@@ -43,7 +43,7 @@ def unknown_rate(cause: str) -> ValueError:
 
 
 def _settle_rate(source: Source, given: float | None) -> tuple[float, list[str]]:
-    doubts = []
+    messages = []
     if source.fs is None:
         if given is None:
             raise unknown_rate(source.rate_warning or "it does not state its sampling rate")
@@ -53,11 +53,11 @@ def _settle_rate(source: Source, given: float | None) -> tuple[float, list[str]]
         if given is not None and abs(given / rate - 1) <= source.fs_tolerance:
             rate = given
         elif given is not None and abs(given / rate - 1) > 1e-6:
-            doubts.append(
+            messages.append(
                 f"it states a rate of {rate:g} Hz, which is used instead of fs={given:g}."
             )
     if source.rate_warning:
-        doubts.append(
+        messages.append(
             f"{source.rate_warning}. Its samples are taken as evenly spaced at {rate:g} Hz."
         )
-    return rate, doubts
+    return rate, messages

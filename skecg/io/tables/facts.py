@@ -1,9 +1,10 @@
 """What every format keeps beside a table's columns and rate, as JSON.
 
 Format 1 has ``lead``, ``marked``, ``gaps``, ``skips`` and the columns' ``dtypes``. Format 2 adds
-``gap_causes``, ``speed``, ``peaks_only``, ``stacked``, the R peaks of ``removed`` rows, and the
-``categories`` of categorical columns, of which some may be ``ordered``. All are optional, so a
-file of format 1 is read as one of format 2.
+``gap_causes``, ``speed``, ``peaks_only``, ``stacked``, the R peaks of ``removed`` rows, the
+``categories`` of categorical columns, of which some may be ``ordered``, and ``review``, by which
+the viewer knows a file that it saved. All are optional, so a file of format 1 is read as one of
+format 2.
 """
 
 from __future__ import annotations
@@ -21,7 +22,9 @@ from skecg.fiducials.columns import to_floats
 from skecg.fiducials.intervals import removed_beats
 
 VERSION = 2
-KEPT_ATTRS = ("lead", "marked", "gaps", "skips", "gap_causes", "speed", "peaks_only", "stacked")
+KEPT_ATTRS = (
+    "lead", "marked", "gaps", "skips", "gap_causes", "speed", "peaks_only", "stacked", "review",
+)  # fmt: skip
 
 
 def facts_of(attrs: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,6 +17,7 @@ import pandas as pd
 from skecg.exceptions import SignalWarning
 from skecg.fiducials import POINTS, FiducialTable, FiducialTables
 from skecg.io.atomic import atomic_path
+from skecg.io.overwrite import PathLike
 from skecg.io.readers.settle import unknown_rate
 from skecg.io.readers.source import check_parsed_size
 from skecg.io.readers.wfdb.header import read_header
@@ -34,8 +35,6 @@ _OTHER_FORMATS = re.compile(
     "hea|dat|[eb]df|mat|np[yz]|txt|jsonl?|xml|html?|ya?ml|md|xlsx?|ods|h5|hdf5?|pkl|pickle|joblib"
     "|feather|arrow|db|sqlite|zip|gz|bz2|xz|zst|png|jpe?g|svg|pdf|py|cvs"
 )
-
-PathLike = str | os.PathLike[str]
 
 
 def write_table(table: FiducialTable | Iterable[FiducialTable], path: PathLike) -> None:
