@@ -21,7 +21,7 @@ def pytest_collection_modifyitems(items):
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("real_data") and not os.environ.get("SKECG_DATA"):
-        reason = "set SKECG_DATA to a folder holding qtdb, ludb, afpdb and nstdb"
+        reason = "set SKECG_DATA to the folder that holds the databases"
         if os.environ.get("SKECG_REQUIRE_DATA"):
             pytest.fail(reason)
         pytest.skip(reason)

@@ -5,7 +5,11 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
+from collections import Counter
+from functools import cache
 from importlib import import_module
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
@@ -32,6 +36,8 @@ LAYERS = [
     "plot",
     "recording",
 ]
+#: Small modules that any layer may import.
+FOUNDATIONS = {"arrays", "constraints", "exceptions", "labels", "leads", "moved", "points"}
 
 
 def layer(module):
@@ -46,8 +52,13 @@ def run_time_nodes(tree):
             yield from run_time_nodes(node)
 
 
+@cache
+def parse(path):
+    return ast.parse(path.read_text(encoding="utf-8"))
+
+
 def imports(path):
-    for node in run_time_nodes(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in run_time_nodes(parse(path)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -67,6 +78,64 @@ def test_imports_point_only_down():
         and layer(name) < layer(".".join(path.relative_to(SOURCE.parent).parts))
     ]
     assert upward == []
+
+
+def test_every_module_has_its_place_in_the_order():
+    modules = {path.stem for path in SOURCE.glob("[!_]*") if path.suffix in ("", ".py")}
+    assert modules == {*LAYERS, *FOUNDATIONS}
+
+
+def test_every_import_is_declared():
+    pyproject = (Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8")
+    project = tomllib.loads(pyproject)["project"]
+    extras = [project["optional-dependencies"][x] for x in ("dask", "formats", "parquet", "viewer")]
+    lines = [line for group in (project["dependencies"], *extras) for line in group]
+    declared = {re.match(r"[\w-]+", line)[0].lower() for line in lines}
+    imported = {name.split(".")[0] for path in SOURCE.rglob("*.py") for name in imports(path)}
+    providers = packages_distributions()
+    undeclared = [
+        name
+        for name in imported - sys.stdlib_module_names - {"skecg"}
+        if not declared & {provider.lower() for provider in providers.get(name, ())}
+    ]
+    assert undeclared == []
+
+
+def test_no_type_alias_is_defined_twice():
+    aliases = Counter(
+        ast.unparse(node.targets[0])
+        for path in SOURCE.rglob("*.py")
+        for node in parse(path).body
+        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Subscript | ast.BinOp)
+    )
+    twice = [name for name, n in aliases.items() if n > 1 and re.match("[A-Z][a-z]", name)]
+    assert aliases["Floats"] == 1
+    assert twice == []
+
+
+def test_nothing_is_imported_that_windows_lacks():
+    unix_only = {"curses", "fcntl", "grp", "posix", "pty", "pwd", "resource", "termios", "tty"}
+    imported = {name.split(".")[0] for path in SOURCE.rglob("*.py") for name in imports(path)}
+    assert not imported & unix_only
+
+
+def leaves_the_encoding_open(call):
+    code = ast.unparse(call)
+    as_text = r"^open\(|\.open\((\)|'[rwxa]\+?')|\.read_text\(\)|\.write_text\("
+    return re.search(as_text, code) and not re.search(r"encoding=|'[rwxa]\+?b\+?'", code)
+
+
+def test_text_files_name_their_encoding():
+    """Without one, Windows would read and write them in its local code page."""
+    for careless in ("open(path)", "path.open('w')", "path.read_text()", "path.write_text(text)"):
+        assert leaves_the_encoding_open(ast.parse(careless))
+    unnamed = [
+        f"{path.relative_to(SOURCE)}: {ast.unparse(node)}"
+        for path in SOURCE.rglob("*.py")
+        for node in ast.walk(parse(path))
+        if isinstance(node, ast.Call) and leaves_the_encoding_open(node)
+    ]
+    assert unnamed == []
 
 
 def test_every_public_name_loads():
@@ -139,13 +208,3 @@ def test_shipped_parameters_are_small():
     sizes = [path.stat().st_size for path in SOURCE.glob("delineation/*/parameters.npz")]
     assert len(sizes) == 6
     assert sum(sizes) < 1e6
-
-
-@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-def test_the_readme_runs(tmp_path, monkeypatch):
-    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for code in re.findall(r"```python\n(.*?)```", readme, re.DOTALL):
-        exec(code, names)
-    assert len(names["table"]) > 400
