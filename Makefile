@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs wheel bench parameters
+.PHONY: demo test lint docs readme wheel bench parameters
 
 demo: $(VENV)/.has-parquet
 	$(BIN)/skecg demo
@@ -19,6 +19,9 @@ lint: $(VENV)/.has-dev
 docs: $(VENV)/.has-docs
 	$(BIN)/sphinx-build -q -W --keep-going -b html docs docs/_build/html
 
+readme:
+	$(PYTHON) -m scripts.update_readme
+
 wheel: $(VENV)/.has-dev
 	rm -rf dist
 	$(BIN)/python -m build
@@ -26,10 +29,15 @@ wheel: $(VENV)/.has-dev
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.viewer
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m scripts.update_readme
 
+# The labeller learns from the new delineator's marks, so the order matters.
 parameters: $(VENV)/.has-parquet
-	$(BIN)/python scripts/rebuild_parameters.py
+	$(BIN)/python -m scripts.rebuild_parameters
+	$(BIN)/python -m scripts.rebuild_labeler
+	$(BIN)/python -m scripts.train_median_beat
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

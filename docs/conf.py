@@ -2,6 +2,11 @@
 
 from typing import Any
 
+from docutils import nodes
+from docutils.utils.math import MathError
+from docutils.utils.math.latex2mathml import tex2mathml
+from sphinx.util import logging
+
 import skecg
 
 project = "skecg"
@@ -29,11 +34,16 @@ sphinx_gallery_conf = {
 }
 
 html_theme = "pydata_sphinx_theme"
-html_sidebars = {page: [] for page in ("getting_started", "benchmarks", "contributing")}
+html_sidebars = {
+    page: [] for page in ("ecg_basics", "getting_started", "benchmarks", "contributing")
+}
+html_static_path = ["_static"]
+html_css_files = ["skecg.css"]
+html_math_renderer = "mathml"  # Sphinx's default would fetch MathJax from the network
 smartquotes_action = "qe"  # so that --jobs keeps its hyphens
 html_title = "skecg"
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 6}
+html_theme_options = {"header_links_before_dropdown": 7}
 
 
 def _skip_foreign(app: Any, what: str, name: str, member: Any, skip: bool, options: Any) -> bool:
@@ -42,6 +52,21 @@ def _skip_foreign(app: Any, what: str, name: str, member: Any, skip: bool, optio
     return skip or not module.startswith("skecg")
 
 
+def _write_mathml(writer: Any, node: nodes.Element) -> None:
+    """Write an equation as MathML, which browsers draw by themselves."""
+    is_block = isinstance(node, nodes.math_block)
+    # A blank line separates the equations of one directive.
+    for latex in node.astext().split("\n\n"):
+        try:
+            mathml = tex2mathml(latex, as_block=is_block)
+        except MathError as error:
+            logging.getLogger(__name__).warning(f"{error} in {latex}", location=node)
+        else:
+            writer.body.append(f'<div class="equation">{mathml}</div>' if is_block else mathml)
+    raise nodes.SkipNode
+
+
 def setup(app: Any) -> None:
-    """Connect the filter."""
+    """Connect the filter and the writer of equations."""
+    app.add_html_math_renderer("mathml", (_write_mathml, None), (_write_mathml, None))
     app.connect("autodoc-skip-member", _skip_foreign)
