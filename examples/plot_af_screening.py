@@ -52,12 +52,12 @@ print(source)
 # too if they include ``p_shape_distance``. A recording with too few clean P waves warns, and the
 # pipeline imputes its features.
 warnings.simplefilter("ignore", SignalWarning)
-screen = make_af_pipeline()
-tables = screen["delineator"].fit_transform(X)
-features = screen["features"].fit_transform(tables)
+classifier = make_af_pipeline()
+tables = classifier["delineator"].fit_transform(X)
+features = classifier["features"].fit_transform(tables)
 cv = StratifiedGroupKFold(5, shuffle=True, random_state=0)
 scores = cross_val_predict(
-    screen[2:], features, y, groups=groups, cv=cv, method="decision_function"
+    classifier[2:], features, y, groups=groups, cv=cv, method="decision_function"
 )
 
 # %%

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -22,6 +24,8 @@ from skecg.recording import Recording, check_fs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from skecg.viewer import Viewer
 
 
 class FiducialTable(pd.DataFrame):
@@ -125,7 +129,7 @@ class FiducialTable(pd.DataFrame):
         FiducialTable
         """
         frame, r_peaks = build_frame(points, positions)
-        table = _adopt(frame) if cls is FiducialTable else cls(frame, copy=False)
+        table = _as_table_without_copy(frame) if cls is FiducialTable else cls(frame, copy=False)
         table.recording, table.detected_beats = recording, _finite(r_peaks)
         facts = table.attrs
         if fs is not None:
@@ -365,8 +369,26 @@ class FiducialTable(pd.DataFrame):
         """
         return plot_fiducials(self, reference, start=start, duration=duration, lead=lead, ax=ax)
 
+    def view(self, output: str | os.PathLike[str] | None = None, **options: Any) -> Viewer:
+        """Review and correct the marks in a browser. It needs the ``viewer`` extra.
 
-def _adopt(frame: pd.DataFrame) -> FiducialTable:
+        Parameters
+        ----------
+        output : path-like, optional
+            The file that the page saves to; by default ``NAME.reviewed.csv``.
+        **options
+            ``port``, ``browser`` and ``block``, as for :func:`skecg.viewer.view`.
+
+        Returns
+        -------
+        Viewer
+            Its ``table`` holds the corrected marks.
+        """
+        # The viewer is built on this module, so it can only be loaded once it is called for.
+        return import_module("skecg.viewer").view(self, output, **options)
+
+
+def _as_table_without_copy(frame: pd.DataFrame) -> FiducialTable:
     """Make a table of a frame that nothing else holds, the way that unpickling does.
 
     The constructor would copy each column's block twice, which is half the cost of a small table.

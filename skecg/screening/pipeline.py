@@ -63,8 +63,8 @@ def make_af_pipeline(
     >>> from skecg.datasets import make_ecg
     >>> widths, y = [0.9, 1.0, 1.1, 1.3, 1.4, 1.5], [0, 0, 0, 1, 1, 1]
     >>> tables = [make_ecg(20, width={"p": w}, random_state=0)[1] for w in widths]
-    >>> screen = make_af_pipeline("passthrough").fit(tables, y)
-    >>> screen.predict([make_ecg(20, width={"p": 1.45}, random_state=1)[1]])
+    >>> classifier = make_af_pipeline("passthrough").fit(tables, y)
+    >>> classifier.predict([make_ecg(20, width={"p": 1.45}, random_state=1)[1]])
     array([1])
     """
     if delineator is None:
