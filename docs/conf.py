@@ -1,5 +1,6 @@
 """Sphinx settings. Nothing here reaches the network."""
 
+import re
 from typing import Any
 
 from docutils import nodes
@@ -43,7 +44,7 @@ html_math_renderer = "mathml"  # Sphinx's default would fetch MathJax from the n
 smartquotes_action = "qe"  # so that --jobs keeps its hyphens
 html_title = "skecg"
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 7}
+html_theme_options = {"header_links_before_dropdown": 8, "navbar_align": "left"}
 
 
 def _skip_foreign(app: Any, what: str, name: str, member: Any, skip: bool, options: Any) -> bool:
@@ -55,8 +56,9 @@ def _skip_foreign(app: Any, what: str, name: str, member: Any, skip: bool, optio
 def _write_mathml(writer: Any, node: nodes.Element) -> None:
     """Write an equation as MathML, which browsers draw by themselves."""
     is_block = isinstance(node, nodes.math_block)
+    source = re.sub(r"\\dots\b", r"\\ldots", node.astext())  # docutils knows only the second name
     # A blank line separates the equations of one directive.
-    for latex in node.astext().split("\n\n"):
+    for latex in source.split("\n\n"):
         try:
             mathml = tex2mathml(latex, as_block=is_block)
         except MathError as error:

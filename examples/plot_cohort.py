@@ -2,9 +2,9 @@
 Summarise a cohort
 ==================
 
-From a folder of files, here simulated, to one row a recording. The tables keep the paths and not
-the samples, so a cohort needs little memory. For a very large one, use the command line, which
-writes as it goes and can resume.
+This example turns a folder of simulated ECGs into a table with one row for each. The pipeline is
+given the files' paths and not their samples, so it needs little memory. For a very large cohort,
+use the :doc:`command line </scale>`, which writes as it goes and can resume.
 """
 
 import tempfile

@@ -2,8 +2,8 @@
 Six methods on one strip
 ========================
 
-Each delineator, with its shipped parameters, on a simulated ECG with noise. The bars under each
-trace are the true waves.
+Here all six delineators mark the same simulated ECG, to which noise was added. The bars under each
+trace show the true waves.
 """
 
 import matplotlib.pyplot as plt
