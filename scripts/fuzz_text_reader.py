@@ -1,4 +1,4 @@
-"""Fuzz the text reader. Run as ``python scripts/fuzz_text_reader.py [--cases N] [--seed S]``.
+"""Fuzz the text reader. Run as ``python -m scripts.fuzz_text_reader [--cases N] [--seed S]``.
 
 Each case writes a known signal in a random mix of styles, which must be read exactly or refused.
 The file is then damaged at random: it may be read or refused, but must not crash a parser or

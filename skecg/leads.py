@@ -30,7 +30,11 @@ _OTHER = re.compile(
     r"(?<![a-z])(e[eom]g|eda|gsr|ppg|pcg|bvp|pleth\w*|resp\w*|[ai]?bp|art|pap|cvp|icp|s[pa]o2|co2"
     r"|hr|rr|ibi|bpm|pulse|heart.?rate|temp|temperature|acc|accel\w*|gyro\w*|\w*flow|snore|thor\w*"
     r"|abd\w*|position|status|marker|trigger|events?|labels?|annotations?|quality|battery"
-    r"|(acc|gyr|mag)[xyz]|gyr|magnet\w*|rsp|chin|pressure|counter|ambient)(?![a-z])"
+    r"|(acc|gyr|mag)[xyz]|[xyz](acc|gyr|mag)\w*|gyr|magnet\w*|rsp|chin|pressure|counter|ambient"
+    r")(?![a-z])"
+    # What programs store beside an ECG and name after it, as NeuroKit2 does ECG_R_Peaks.
+    r"|e[ck]g.*(?<![a-z])(index|idx|seq\w*|peaks?|onsets?|offsets|phase|flags?)(?![a-z])"
+    r"|e[ck]g.?rate|leads?[ _-]?off"
     # EEG and EOG are named after an electrode and its reference, as in C3-M2.
     rf"|^({_SCALP}|[lr]oc) ?[-:/] ?({_SCALP}|[am][12]|ref|le|avg)$|^(fp[12z]|[fcpo]z)$"
     r"|^[agm]_?[xyz]$"  # the axes of a motion sensor

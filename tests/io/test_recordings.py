@@ -1,13 +1,15 @@
 import os
 import pickle
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from scripts.sample_files import FORMS, save
 from skecg import Recording, SignalWarning
-from skecg.io import atomic_path, find_recordings, open_recording, read_recording
+from skecg.io import PassedOver, atomic_path, find_recordings, open_recording, read_recording
 from skecg.io.readers.text import reader as _text
 
 SIGNAL = np.sin(np.arange(5000.0)).round(3)
@@ -37,11 +39,13 @@ def test_a_read_recording_outlives_its_file(text):
     assert_array_equal(recording.signal, SIGNAL)
 
 
-def test_text_is_parsed_once_for_all_chunks(text, monkeypatch):
+@pytest.mark.parametrize("n_threads", [1, 4])
+def test_text_is_parsed_once_for_all_chunks_and_threads(text, n_threads, monkeypatch):
     calls, parse = [], _text.open_text
     monkeypatch.setattr(_text, "open_text", lambda *args: calls.append(args) or parse(*args))
     recording = open_recording(text)
-    pieces = [recording.read(start, start + 1000) for start in range(0, 5000, 1000)]
+    with ThreadPoolExecutor(n_threads) as pool:
+        pieces = list(pool.map(lambda at: recording.read(at, at + 500), range(0, 5000, 500)))
     assert_array_equal(np.hstack(pieces)[0], SIGNAL)
     assert len(calls) == 1
 
@@ -100,6 +104,28 @@ def test_find_recordings(tmp_path):
     assert list(find_recordings(tmp_path)) == [tmp_path / name for name in wanted]
     with pytest.raises(FileNotFoundError):
         list(find_recordings(tmp_path / "absent"))
+
+
+def test_a_folder_says_what_was_passed_over_and_why(tmp_path):
+    wanted = [save(FORMS[form](0), tmp_path) for form in ("MUSE", "ISHNE", "BIDS")]
+    wanted.append(save(dicom := FORMS["DICOM"](0)._replace(file_name="IM0001"), tmp_path))
+    others = {
+        "IM0002": dicom.content.replace(b"1.1.9.1.1", b"1.1.2.1.1"),
+        "settings.xml": b"<settings/>",
+        "letter.pdf": b"%PDF-",
+        "other.ecg": b"another maker's",
+        "lost.dat": b"12",
+    }
+    for name, content in others.items():
+        (tmp_path / name).write_bytes(content)
+    assert list(find_recordings(tmp_path, passed_over := PassedOver())) == sorted(wanted)
+    assert passed_over.examples == {
+        "DICOM without an ECG waveform": ["IM0002"],
+        "XML of no known kind of ECG": ["settings.xml"],
+        "in no known format": ["letter.pdf", "other.ecg"],
+        "without a WFDB header": ["lost.dat"],
+    }
+    assert str(passed_over).startswith("5 files passed over: 2 in no known format (letter.pdf, ")
 
 
 def test_an_interrupted_write_leaves_the_old_file(tmp_path):

@@ -65,10 +65,11 @@ def _in_bioread() -> Iterator[None]:
 
 def _segment_warning(loaded: Any) -> tuple[str, ...]:
     """Say where the recording was stopped and resumed, since the file does not hold the pauses."""
+    n_frames = max(each.point_count * each.frequency_divider for each in loaded.channels)
     joins = [
         marker.sample_index / loaded.samples_per_second
         for marker in loaded.event_markers or ()
-        if marker.sample_index > 0
+        if 0 < marker.sample_index < n_frames
         and (marker.type_code == "apnd" or re.fullmatch(r"Segment \d+", marker.text or ""))
     ]
     if not joins:

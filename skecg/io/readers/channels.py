@@ -34,6 +34,8 @@ class Selection:
     n_channels: int
     #: Whether these are a device's inputs, which may be wired to anything or to nothing.
     are_inputs: bool = False
+    #: Whether the file also has channels that are named as another kind of signal.
+    is_mixed: bool = False
 
     @property
     def leads(self) -> tuple[str, ...] | None:
@@ -99,6 +101,7 @@ def select_channels(
     if not names:
         raise ValueError("it holds no signals.")
     units = units or [""] * len(names)
+    is_mixed = False
     if channels is not None:
         picked, named = [_find(names, aliases, channel) for channel in channels], None
     else:
@@ -122,6 +125,7 @@ def select_channels(
         in_doubt=tuple(named is not None and i not in named for i in picked),
         n_channels=len(names),
         are_inputs=are_inputs,
+        is_mixed=is_mixed,
     )
 
 

@@ -16,6 +16,7 @@ from skecg.arrays import Floats
 from skecg.io.readers.channels import HOW_TO_CHOOSE, Selection
 from skecg.io.readers.clock import is_counter
 from skecg.io.readers.source import Source
+from skecg.io.readers.units import millivolts_in
 
 #: A long recording is judged on this many stretches of this length, spread over it.
 _STRETCHES, _STRETCH_S = 5, 10.0
@@ -39,6 +40,10 @@ _MIN_PROMINENCE = 5.0
 _MIN_RESEMBLANCE = 0.93
 #: With this many leads, one that is flat or noisy is a bad electrode and keeps its place.
 _LEAD_SET = 8
+#: The names of a motion sensor's axes, which are also those of Frank's leads.
+_AXIS = re.compile(r"(?i)(?:axis[ _-]?)?([xyz])(?:[ _-]?axis)?")
+#: Gravity in g, m/s² and mg, and how far the mean of a worn accelerometer may lie from it.
+_GRAVITY, _GRAVITY_TOLERANCE = (1.0, 9.81, 1000.0), 0.2
 _NONE_FOUND = "no channel is named as an ECG or looks like one"
 
 
@@ -121,6 +126,8 @@ def choose_by_signal(source: Source, fs: float) -> tuple[list[int], str]:
     is_noise = all(re.fullmatch(r"noise\d*", name) for name in selection.names)
     if not any(selection.in_doubt) or is_bare_signal or is_noise:
         return rows, ""
+    if _feels_gravity(source, fs):
+        raise ValueError(f"its channels are an accelerometer's axes, not an ECG. {HOW_TO_CHOOSE}")
     looks = _judge(source, fs)
     kept = _keep(selection, looks)
     if not kept:
@@ -134,12 +141,28 @@ def choose_by_signal(source: Source, fs: float) -> tuple[list[int], str]:
             kept,
             f"not every channel's name tells what it is, so {how}; {others}. {HOW_TO_CHOOSE}",
         )
-    # Of a single noisy or flat channel no choice was made, and the delineator will report it.
-    is_one_unclear = looks in ([Looks.UNCLEAR], [Looks.FLAT])
+    found = _describe(selection, looks, rows)
+    if Looks.ECG in looks and (selection.are_inputs or _are_axes(selection)):
+        return kept, f"no channel is named as an ECG, but by the signal {found}. {HOW_TO_CHOOSE}"
+    # Of a file's only channel no choice was made, and the delineator reports it if it is noise.
+    is_one_unclear = looks in ([Looks.UNCLEAR], [Looks.FLAT]) and not selection.is_mixed
     if Looks.ECG in looks or is_one_unclear or source.n_times < _MIN_S * fs:
         return kept, ""
-    others = _describe(selection, looks, rows)
-    return kept, f"{_NONE_FOUND}: {others}. {HOW_TO_CHOOSE}"
+    return kept, f"{_NONE_FOUND}: {found}. {HOW_TO_CHOOSE}"
+
+
+def _are_axes(selection: Selection) -> bool:
+    axes = (_AXIS.fullmatch(name) for name in selection.names)
+    return [axis and axis[1].lower() for axis in axes] == ["x", "y", "z"]
+
+
+def _feels_gravity(source: Source, fs: float) -> bool:
+    """Recognise an accelerometer by its mean, since the jolts of walking can resemble beats."""
+    if not _are_axes(source.selection) or any(map(millivolts_in, source.selection.units)):
+        return False
+    axes = source.read(0, min(max(round(_STRETCH_S * fs), 1), source.n_times), range(3))
+    pull = np.linalg.norm(np.nan_to_num(axes).mean(axis=1))
+    return any(abs(pull / gravity - 1) < _GRAVITY_TOLERANCE for gravity in _GRAVITY)
 
 
 def _judge(source: Source, fs: float) -> list[Looks]:
@@ -163,8 +186,10 @@ def _keep(selection: Selection, looks: list[Looks]) -> list[int]:
 
     clear = rows_like(Looks.ECG)
     if not clear:
-        if [name.lower() for name in selection.names] == ["x", "y", "z"]:
-            return []  # an accelerometer's axes: Frank's leads would have shown beats
+        if _are_axes(selection):
+            return []  # Frank's leads would have shown beats
+        if selection.is_mixed and not rows_like(Looks.UNCLEAR, Looks.FLAT):
+            return []
         if selection.are_inputs:
             live = rows_like(Looks.UNCLEAR) or rows_like(Looks.FLAT)
             return live if len(live) == 1 else []

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from json import JSONDecodeError
 from pathlib import Path
 
 from skecg.io.readers.channels import Channels
 from skecg.io.readers.frame import frame_source
 from skecg.io.readers.registry import needs_extra
 from skecg.io.readers.source import Source, check_parsed_size
+
+#: What pandas raises if its notes in the footer are damaged.
+_BAD_NOTES = (LookupError, TypeError, UnicodeError, JSONDecodeError)
 
 
 def open_parquet(path: Path, channels: Channels = None) -> Source:
@@ -24,6 +28,6 @@ def open_parquet(path: Path, channels: Channels = None) -> Source:
             )
             check_parsed_size(max(unpacked, 8 * footer.num_rows * footer.num_columns))
             frame = file.read(use_threads=False).to_pandas(use_threads=False)
-    except (pyarrow.ArrowException, OSError, KeyError, TypeError, UnicodeError) as error:
+    except (pyarrow.ArrowException, OSError, *_BAD_NOTES) as error:
         raise ValueError(f"it is truncated, or not a Parquet file ({error}).") from None
     return frame_source(frame, channels)

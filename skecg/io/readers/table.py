@@ -21,8 +21,8 @@ from skecg.io.readers.clock import (
     timed_source,
     unwrap_counter,
 )
-from skecg.io.readers.source import Source, check_shape
-from skecg.leads import is_ecg
+from skecg.io.readers.source import Source, check_shape, reader_of
+from skecg.leads import is_ecg, is_other
 
 #: What a column's cells are. A "time" is a time stamp, and is given here in seconds.
 Kind = Literal["number", "time", "text", "empty"]
@@ -31,6 +31,8 @@ Role = Literal["clock", "rate", "signal", "unused"]
 #: A pattern for the units that an ECG column may have.
 ECG_UNITS = r"(?:â?[munµμ�?]|milli|micro)?(?:v|volts?)|adu|adc|counts?|lsb|a\.?u\.?|raw"
 _UNIT_SUFFIX = re.compile(rf"(?i)\s*(?:[(\[]({ECG_UNITS})[)\]]|[\s_/,]+([munµμ]v))$")
+#: So many samples at one spacing are no chance.
+_FEWEST_FILLED = 50
 _BRACKETED = re.compile(r"[(\[](.*)[)\]]$")
 
 
@@ -70,6 +72,8 @@ class Table:
     ) -> None:
         if {"r_peak", "qrs_on"} <= {column.name for column in columns}:
             raise ValueError("it is a table of fiducial points, not a signal. Use read_table.")
+        if channels is None:
+            columns = _without_false_names(columns, first_values)
         self.columns, self.channels = columns, channels
         roles = [_role(columns, j, first_values, channels) for j in range(len(columns))]
         self.clocks, self.rates, signals = (
@@ -109,7 +113,7 @@ class Table:
         check_shape(len(rows), len(values[self.leads[0]]))
         samples = np.stack([values[self.leads[row]] for row in rows])
         samples[np.isinf(samples)] = np.nan
-        return timed_source(samples, self.selection.take(rows), rates, clock)
+        return _at_own_rate(timed_source(samples, self.selection.take(rows), rates, clock), samples)
 
     def best_clock(self, values: Mapping[int, Floats], where: Callable[[int], str]) -> Clock | None:
         """Choose among the time columns: a device's own clock may stand beside a phone's."""
@@ -134,6 +138,43 @@ class Table:
             key=lambda c: (c.fs is None, bool(c.rate_warning), c.positions is None, c.tolerance),
             default=None,
         )
+
+
+def _at_own_rate(source: Source, rows: Floats) -> Source:
+    """Close up leads that fill only every few rows, because another column is sampled faster."""
+    is_filled = np.isfinite(rows).any(axis=0)
+    if source.fs is None or not _FEWEST_FILLED <= is_filled.sum() <= (len(is_filled) + 1) / 2:
+        return source
+    samples = source.read(0, source.n_times, range(len(rows)))
+    filled = np.flatnonzero(np.isfinite(samples).any(axis=0))
+    step = int(np.gcd.reduce(np.diff(filled)))
+    samples = samples[:, filled[0] % step :: step]
+    return replace(source, n_times=samples.shape[1], fs=source.fs / step, read=reader_of(samples))
+
+
+def _without_false_names(
+    columns: Sequence[Column], first_values: Callable[[int], Floats]
+) -> Sequence[Column]:
+    """Take the name from a counter or a digital pin that is called like a lead, as V1 or D2 are.
+
+    R calls unnamed columns V1, V2 and so on, so if the first is a counter, none is a chest lead.
+    """
+    numeric = [j for j, c in enumerate(columns) if c.kind == "number" and c.role is None]
+    named = [
+        j for j in numeric if is_ecg(columns[j].name) and not TIME_NAME.search(columns[j].name)
+    ]
+    false = [j for j in named if _is_no_lead(columns[j].name, first_values(j))]
+    others = [j for j in numeric if j not in false and not is_other(columns[j].name)]
+    if not false or all(is_counter(first_values(j)) for j in others):
+        return columns
+    if [columns[j].name for j in numeric] == [f"V{j + 1}" for j in range(len(numeric))]:
+        false = numeric if numeric[0] in false else false
+    return [replace(c, name="", alias=c.name) if j in false else c for j, c in enumerate(columns)]
+
+
+def _is_no_lead(name: str, values: Floats) -> bool:
+    is_pin = re.fullmatch(r"(?i)[di]\d?", name) and set(np.unique(values)) == {0, 1}
+    return bool(is_pin) or is_counter(values)
 
 
 def _role(

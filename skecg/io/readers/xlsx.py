@@ -14,6 +14,7 @@ from typing import Any
 from skecg.io.readers.channels import Channels
 from skecg.io.readers.registry import needs_extra
 from skecg.io.readers.source import Source, check_parsed_size
+from skecg.io.readers.text.cells import normalise
 from skecg.io.readers.text.export import Block
 from skecg.io.readers.text.reader import read_blocks
 
@@ -90,4 +91,4 @@ def _text(value: Any) -> str:
         return f"{text}0" if text[-4:-3] == "." and "e" not in text else text  # 1.002 is not 1,002
     if isinstance(value, datetime.datetime | datetime.time):
         return value.isoformat(timespec="microseconds")
-    return "" if value is None else " ".join(str(value).split())
+    return "" if value is None else " ".join(normalise(str(value)).split())

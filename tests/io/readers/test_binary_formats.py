@@ -121,6 +121,35 @@ def test_wfdb_mismatches_are_refused_on_opening(tmp_path, old, new, message):
         open_recording(header)
 
 
+@pytest.mark.parametrize(("fmt", "stored"), [("61", ">i2"), ("160", "<u2")])
+def test_wfdb_formats_that_the_wfdb_package_only_reads(tmp_path, fmt, stored):
+    (DIGITAL + 2**15 * (fmt == "160")).astype(stored).tofile(tmp_path / "rec.dat")
+    lines = [f"rec.dat {fmt} 100 16 0 0 0 0 {name}\n" for name in ("I", "II", "V1")]
+    (tmp_path / "rec.hea").write_text("rec 3 360 1001\n" + "".join(lines))
+    assert_allclose(wfdb.rdrecord(str(tmp_path / "rec")).p_signal.T, SIGNAL)
+    assert_pieces_match(open_recording(tmp_path / "rec"), SIGNAL)
+
+
+@pytest.mark.parametrize("fmt", ["16", "212", "80", "24", "516"])
+@pytest.mark.parametrize("extra", ["Age: 61\n\n", "rec.dat 16 200 16 0 0 0 0 V2\n", "\x1a"])
+def test_wfdb_header_with_extra_lines(tmp_path, fmt, extra):
+    header = write_wfdb(tmp_path, fmt=fmt).with_suffix(".hea")
+    header.write_text("# a title\n\n" + header.read_text() + extra)
+    assert_allclose(read_recording(header).signal, (DIGITAL.T - 7) / 200)
+
+
+def test_wfdb_signal_file_that_is_missing_but_not_needed(tmp_path):
+    header = write_wfdb(tmp_path).with_suffix(".hea")
+    edit(header, b"rec 3", b"rec 5")
+    further = "rec.bp 16 200 16 0 0 0 0 ABP\nrec.xyz 16 200 16 0 0 0 0 vx\n"
+    header.write_text(header.read_text() + further)
+    assert read_recording(header, channels=["I", "V1"]).leads == ("I", "V1")
+    with pytest.warns(SignalWarning, match=r"without vx, because rec\.xyz is missing"):
+        assert_allclose(read_recording(header).signal, (DIGITAL.T - 7) / 200)
+    with pytest.raises(FileNotFoundError, match=r"rec\.bp is missing"):
+        read_recording(header, channels="ABP")
+
+
 def write_edf(path, labels=("EEG Fpz", "ECG I", "EKG2", "ECG slow")):
     bdf = path.suffix == ".bdf"
     file, signal = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
@@ -241,7 +270,7 @@ def test_mat_that_is_ambiguous_or_truncated(tmp_path):
     with pytest.raises(ValueError, match="truncated"):
         read_recording(path)
     path.write_bytes(b"MATLAB 7.3 MAT-file".ljust(512))
-    with pytest.raises(ValueError, match="damaged MATLAB 7.3"):
+    with pytest.raises(ValueError, match=r"damaged MATLAB 7.3"):
         read_recording(path)
 
 

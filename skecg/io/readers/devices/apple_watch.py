@@ -20,7 +20,7 @@ _FIELD = re.compile(r'[\s"]*[^\d",;|\t][^",;|\t]*"?[,;|\t][\s"]*(.*?)[\s",;|]*')
 _RATE = re.compile(r"\D{0,12}(5[01]\d)(?:[.,;|\t٫\"]{1,3}(\d+))?\D{0,20}")
 _SAMPLE = re.compile(r'[\s"]*[-+]?\d+(?:[.,;|\t٫"]{1,3}\d+){0,2}(?:[eE][-+]?\d+)?[\s",;|]*')
 # A decimal comma is not quoted, so a spreadsheet splits the number there and saves two cells.
-_TO_ONE_NUMBER = str.maketrans({'"': None, ";": ",", "|": ",", "\t": ",", "٫": ","})
+_TO_ONE_NUMBER = str.maketrans({'"': None, ";": ",", "|": ",", "\t": ",", "٫": ",", " ": None})
 
 
 class AppleWatch(Export):
@@ -52,7 +52,7 @@ class AppleWatch(Export):
 
     def tidy(self, block: Block) -> list[str]:
         """Make each line one number."""
-        return [line.translate(_TO_ONE_NUMBER).rstrip(", ") for line in super().tidy(block)]
+        return [line.translate(_TO_ONE_NUMBER).rstrip(",") for line in super().tidy(block)]
 
     def describe(self, columns: list[Column]) -> list[Column]:
         """Name the one column."""

@@ -25,6 +25,9 @@ from skecg.io.readers.text.export import (
 _INTERVAL = re.compile(r"(?i)([\d.,]+(?:e[-+]?\d+)?) *([a-zµμ]+)/sample$")
 _COUNT = re.compile(r"(?i)(\d{1,3}) channels?$")
 _HEADER = re.compile(r'(?i)[\s"]*(?:([a-zµμ]+)[\s",;|]+?)??CH\d+"? *([\t,;|]?)')
+#: How many lines people may have added above the header.
+_MAX_ADDED_LINES = 8
+_HAS_NO_TIME = re.compile(r'[ "]*[\t,;|]')
 _SAMPLE_COUNTS = re.compile(r'(?i)[\s",;|]*(?:\d+(?: samples)?(?:[\s",;|]+|$))+')
 
 
@@ -57,6 +60,8 @@ class Biopac(Export):
             raise ValueError("it is truncated in its list of channels.")
         seconds = to_number(interval[1][1]) * (time_unit(interval[1][2]) or 0)
         export = cls(seconds, described[::2], described[1::2])
+        below = range(end, min(end + _MAX_ADDED_LINES, len(lines)))
+        end = next((i for i in below if _HEADER.match(lines[i][:200])), end)
         export.n_hidden = end + step * export._read_header(lines[end : end + 3 * step : step])
         return export
 
@@ -66,15 +71,19 @@ class Biopac(Export):
             return 0
         self.time_unit_s = time_unit((header[1] or "").lower().replace("hrs", "h"))
         self.delimiter = header[2] or None
-        if len(lines) < 3 or not _SAMPLE_COUNTS.fullmatch(lines[1][:2000]):
+        if len(lines) < 3:
             return 1
+        # A row without a time holds the counts, however a spreadsheet has written them.
+        n_lines = 2 if header[1] and _HAS_NO_TIME.match(lines[1]) else 1
+        if not _SAMPLE_COUNTS.fullmatch(lines[1][:2000]):
+            return n_lines
         counts = [int(count) for count in re.findall(r"\d{1,18}", lines[1])]
         # Without a time column, only their being whole tells the counts from a row of samples.
         is_sample = not header[1] and (
             _SAMPLE_COUNTS.fullmatch(lines[2][:2000]) or min(counts) < 20
         )
         if len(counts) != len(self.names) or is_sample:
-            return 1
+            return n_lines
         self.counts = counts
         return 2
 
@@ -98,6 +107,8 @@ class Biopac(Export):
                     f"its channel {self.names[position]!r} has a lower rate than the file states. "
                     "Read the .acq file instead, or export that channel alone."
                 )
+        if table.clocks and np.isnan(values[table.clocks[0]][0]):
+            raise ValueError(f"line {lines[0]} has no time. Export it again without editing it.")
         if not table.clocks or self.time_unit_s is None:
             return Clock()
         return clock_of_steps(count_steps(values[table.clocks[0]] * self.time_unit_s, self.fs))

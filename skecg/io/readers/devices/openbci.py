@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Self
 
 from skecg.io.readers.table import Column
-from skecg.io.readers.text.export import Export, find_line
+from skecg.io.readers.text.export import HIDDEN, PREAMBLE_LINES, Block, Export, find_line
 
 _TITLE = re.compile(r"%\s*OpenBCI Raw")
 _COUNT = re.compile(r"(?i)%\s*Number of channels\W+(\d{1,3})")
@@ -30,6 +30,16 @@ class OpenBci(Export):
             return None
         count = find_line(lines, _COUNT)
         return cls(int(count[1][1]) if count else None)
+
+    def tidy(self, block: Block) -> list[str]:
+        """Hide the row of zeros that the GUI may write before the board's first sample."""
+        lines = list(block.lines)
+        if block.first == 1:
+            rows = [i for i, line in enumerate(lines[:PREAMBLE_LINES]) if line[:1].isdigit()][:2]
+            zeros = re.compile(rf"(?:0(?:\.0+)?[,;\t] *){{{1 + (self.n_inputs or 1)}}}")
+            if [bool(zeros.match(lines[i])) for i in rows] == [True, False]:
+                lines[rows[0]] = HIDDEN
+        return lines
 
     def describe(self, columns: list[Column]) -> list[Column]:
         """Keep time by the counter, as the time stamps show only when the computer got a packet."""

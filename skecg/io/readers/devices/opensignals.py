@@ -86,7 +86,13 @@ class OpenSignals(Export):
 
     def calibrate(self, values: Mapping[int, Floats]) -> dict[int, Floats]:
         """Apply the ECG sensor's transfer function."""
-        scaled = {
-            j: (values[j] - zero) * mv for j, (zero, mv) in self.scales.items() if j in values
-        }
-        return {**values, **scaled}
+        calibrated = dict(values)
+        for j in self.scales.keys() & values.keys():
+            if len(fractions := values[j][values[j] % 1 > 0]):
+                raise ValueError(
+                    f"its {self.columns[j].name} has {fractions[0]:g} among whole counts. Save it "
+                    "without thousands separators."
+                )
+            zero, millivolts = self.scales[j]
+            calibrated[j] = (values[j] - zero) * millivolts
+        return calibrated

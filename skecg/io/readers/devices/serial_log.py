@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Self
 
 from skecg.io.readers.table import Column
-from skecg.io.readers.text.export import HIDDEN, Block, Export
+from skecg.io.readers.text.export import HIDDEN, Block, Export, bare
 
 _LINES_LOOKED_AT = 500
 #: The time of arrival that the Serial Monitor puts before a line.
@@ -17,6 +17,7 @@ _LABEL = re.compile(r"(?<![\w.])>?([A-Za-z_]\w{0,30}) ?[:=] ?(?=[-+]?\d)")
 _NUMBERS = re.compile(r"[-+]?\d+(?:\.\d+)?(?:[ ,;\t]+(?:[-+]?\d+(?:\.\d+)?|!))*[ ,;\t]*")
 #: SparkFun's sketch for the AD8232 prints this in place of a sample while an electrode is off.
 _LEADS_OFF = re.compile(r'(?i)[\s"]*(?:!|leads?[ -]off\W*)[\s",;]*')
+_ENDS_IN_LEADS_OFF = re.compile(r'[-+\d\s.,;"]*![\s",;]*')
 _NEIGHBOURS = 20
 
 
@@ -29,13 +30,14 @@ class SerialLog(Export):
         self.gap = re.sub(r"[-+.\d!]+", "NaN", row)
         #: False for a bare column of counts, which any program may have written.
         self.is_certain = is_certain
-        self.has_begun = False
+        #: The last few rows so far.
+        self.latest: list[str] = []
 
     @classmethod
     def recognise(cls, lines: list[str]) -> Self | None:
         """Recognise stamps, labels, a sign for leads off, or a bare column of whole numbers."""
         top = [line.strip()[:200] for line in lines[:_LINES_LOOKED_AT] if line.strip()]
-        unstamped = [_STAMP.sub("", line) for line in top]
+        unstamped = [_STAMP.sub("", line).replace('"', "") for line in top]
         rows = [_LABEL.sub("", line) for line in unstamped if not _LEADS_OFF.fullmatch(line)]
         numeric = [row for row in rows if _NUMBERS.fullmatch(row)]
         if len(top) < _NEIGHBOURS or len(rows) - len(numeric) > 0.1 * len(top) + 2:
@@ -46,9 +48,14 @@ class SerialLog(Export):
             labels
             or _STAMP.match(top[-1])
             or len(rows) < len(top)
-            or any((line.endswith("!") and line[:1].isdigit()) or line == "!" for line in lines)
+            or any(_ENDS_IN_LEADS_OFF.fullmatch(line[:200]) for line in lines if "!" in line)
         )
-        if not is_certain and not all(map(str.isdigit, numeric)):
+        is_bare = all(map(str.isdigit, numeric)) or (
+            len(numeric) == len(rows)
+            and not any("." in row for row in numeric)
+            and len({_count_cells(row) for row in numeric[1:-1]}) == 1
+        )
+        if not (is_certain or is_bare):
             return None
         return cls(labels, numeric[len(numeric) // 2] if numeric else "0", is_certain)
 
@@ -60,23 +67,30 @@ class SerialLog(Export):
                 # The stamps show when the computer got a burst of lines, so they give no rate.
                 line = _STAMP.sub("", line)
                 if _LEADS_OFF.fullmatch(line):
-                    line = self.gap
+                    line, self.is_certain = self.gap, True
                 elif line.startswith("=~=~"):  # PuTTY's title
                     line = HIDDEN
                 elif self.labels and _LABEL.findall(line) == self.labels:
                     line = _LABEL.sub("", line)
                 lines[i] = re.sub(r"(?<=[ ,;\t])!", "NaN", line) if line[:1].isdigit() else line
-        if not self.has_begun:
-            self.has_begun = True
+        if not self.latest:
             first = next((i for i, line in enumerate(lines) if re.search(r"\d", line)), 0)
             if _is_fragment(lines[first], lines[first + 1 : first + 1 + _NEIGHBOURS]):
                 lines[first] = self.gap
-        if block.is_cut and (
-            _is_fragment(lines[-1], lines[-1 - _NEIGHBOURS : -1])
-            or (self.is_certain and not lines[-1].isdigit() and lines[-1] != self.gap)
-        ):
-            lines[-1] = HIDDEN
+        filled = [i for i, line in enumerate(lines) if line.strip()]
+        self.latest = (self.latest + [lines[i] for i in filled])[-1 - _NEIGHBOURS :]
+        if filled and len(self.latest) > 1 and self._is_cut(block):
+            lines[filled[-1]] = HIDDEN
         return lines
+
+    def _is_cut(self, block: Block) -> bool:
+        """Tell whether the recording was stopped within a block's last line."""
+        *above, line = self.latest
+        if block.is_last and _is_fragment(line, above):
+            return True
+        if not (block.is_cut and self.is_certain) or line == self.gap:
+            return False
+        return len(line) < len(above[-1]) or not _NUMBERS.fullmatch(line)
 
     def describe(self, columns: list[Column]) -> list[Column]:
         """Name the columns after the labels."""
@@ -85,8 +99,16 @@ class SerialLog(Export):
         return [replace(c, name=label) for c, label in zip(columns, self.labels, strict=False)]
 
 
+def _count_cells(row: str) -> int:
+    return len(re.findall(r"[^ ,;\t]+", row))
+
+
 def _is_fragment(line: str, neighbours: list[str]) -> bool:
-    """Tell whether a count has lost digits, which leaves it far below all those beside it."""
+    """Tell whether a row has lost cells, or a count digits and so lies far below its neighbours."""
+    widths = {_count_cells(each) for each in neighbours if each.strip()}
+    if len(widths) == 1 and _NUMBERS.fullmatch(line) and _count_cells(line) < min(widths):
+        return True
+    line, neighbours = bare(line), [bare(each) for each in neighbours]
     counts = [int(each) for each in neighbours if each.isdecimal() and len(each) < 10]
     if not line.isdecimal() or len(counts) < _NEIGHBOURS / 2:
         return False

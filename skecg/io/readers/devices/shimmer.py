@@ -12,6 +12,8 @@ from skecg.io.readers.text.export import PREAMBLE_LINES, Export
 from skecg.leads import standard_name
 
 _STATE = r"(?:CAL|UNCAL|RAW)"
+#: How many columns of their own people may have added.
+_MAX_ADDED_COLUMNS = 1
 #: The ECG unit's leads are named after their electrodes. Older programs number its channels.
 _LEAD = re.compile(r"(?i)ECG[ _](?:(LA|LL|VX)[-_ ](RA|LA|RL))|EXG(\d)[ _](CH\d)")
 
@@ -36,7 +38,8 @@ class Shimmer(Export):
             if k and all(re.fullmatch(_STATE, cell) for cell in names):
                 above = split(top[k - 1][1], delimiter)
                 names = [f"{name}_{state}" for name, state in zip(above, names, strict=False)]
-            if len(names) < 2 or not all(re.search(f"._{_STATE}$", name) for name in names):
+            n_stated = sum(bool(re.search(f"._{_STATE}$", name)) for name in names)
+            if n_stated < max(2, len(names) - _MAX_ADDED_COLUMNS):
                 continue
             has_units = not re.match(r'\s*"?[-+]?\d', top[k + 1][1])
             export = cls(names, split(top[k + 1][1], delimiter) if has_units else [])

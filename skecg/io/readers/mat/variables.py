@@ -14,6 +14,7 @@ from skecg.io.readers.clock import (
     TIME_NAME,
     Clock,
     fit_clock,
+    is_counter,
     pause_samples,
     time_unit,
     timed_source,
@@ -54,8 +55,12 @@ def find_source(variables: Variables, channels: Channels) -> Source:
         names = _texts(variables, _LABELS, len(samples)) or names
     units = _texts(variables, _UNITS, len(samples)) or _texts(variables, _UNITS, 1) * len(samples)
     selection = select_channels(names, None if by_variable else channels, units, keep_unknown=True)
-    if by_variable or (is_ecg(_leaf(chosen[0])) and not any(names)):
+    if by_variable:
         selection = replace(selection, in_doubt=(False,) * len(selection.positions))
+    elif channels is None and is_ecg(_leaf(chosen[0])) and not any(names):
+        # Its name vouches for the matrix, but that may hold the times too.
+        counters = [is_counter(samples[i].astype(float)) for i in selection.positions]
+        selection = replace(selection, in_doubt=tuple(c and not all(counters) for c in counters))
 
     clock: Clock | None = None
     for name in times:

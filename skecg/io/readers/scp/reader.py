@@ -20,7 +20,7 @@ from skecg.io.readers.resting import LEAD_CODES, ONLY_A_BEAT, Lead, resting_sour
 from skecg.io.readers.scp import huffman
 from skecg.io.readers.source import Source, check_parsed_size
 
-_TABLES, _LEADS, _BEATS, _REFERENCE, _RHYTHM = 2, 3, 4, 5, 6
+_TABLES, _LEADS, _BEATS, _REFERENCE, _RHYTHM, _LONG_RHYTHM = 2, 3, 4, 5, 6, 12
 _FIRST_SECTION_AT = 6
 _SECTION_HEADER = struct.Struct("<HHIxB6x")  # checksum, number, length, protocol version
 _POINTER = struct.Struct("<HII")  # number, length, position
@@ -65,7 +65,10 @@ def open_scp(path: Path, channels: Channels = None) -> Source:
 class _File:
     def __init__(self, data: bytes) -> None:
         self.warnings: list[str] = []
+        self.has_long_rhythm = False
         self.sections, version = self._split(data)
+        if self.has_long_rhythm and _RHYTHM not in self.sections:
+            raise ValueError("it is a long-term recording of SCP-ECG 3. Convert it to EDF.")
         if _RHYTHM not in self.sections or _LEADS not in self.sections:
             raise ValueError(ONLY_A_BEAT)
         n_leads, flags = self.sections[_LEADS][:2].ljust(2, b"\0")
@@ -100,6 +103,8 @@ class _File:
         sections, start = {}, _FIRST_SECTION_AT + _SECTION_HEADER.size
         for at in range(start, _FIRST_SECTION_AT + length - _POINTER.size + 1, _POINTER.size):
             number, size, position = _POINTER.unpack_from(data, at)
+            if number == _LONG_RHYTHM and size > _SECTION_HEADER.size:
+                self.has_long_rhythm = True
             if (
                 not _TABLES <= number <= _RHYTHM
                 or size <= _SECTION_HEADER.size

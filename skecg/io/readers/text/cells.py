@@ -20,10 +20,12 @@ MISSING = frozenset(
 
 _PLAIN: dict[int, str | None] = {
     **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # full-width ASCII
+    # The digits of Arabic, Persian, Devanagari, Bengali and Thai.
+    **{zero + n: str(n) for zero in (0x660, 0x6F0, 0x966, 0x9E6, 0xE50) for n in range(10)},
     **dict.fromkeys(map(ord, "−–"), "-"),
     **dict.fromkeys(map(ord, "\xa0\u2009\u202f\u3000"), " "),
-    **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")),
-    ord("’"): "'",
+    **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u061c\x1a")),
+    **dict.fromkeys(map(ord, "’٬"), "'"),
 }
 _NUMBER = re.compile(
     r"(?i)[-+]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf(?:inity)?"
@@ -36,6 +38,11 @@ _STAMP = re.compile(
     rf"(?i)\[?(?:(?:{_DAY}|\d+ days?|\d+年\d+月\d+日|(?:\d+ [a-z]+\.?|[a-z]+ \d+,?) \d{{4}})"
     rf",?[ T_]*)?{_CLOCK.pattern[4:]}(?: ?(?:Z|UTC|GMT|[-+]\d\d:?\d\d))?(?: {_DAY})?\]?"
 )
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x1f]")
+#: The share of control characters that text may have. A serial port sends a few as it opens.
+_MAX_CONTROL = 0.01
+#: The years that nanoseconds from 1970 can count.
+_YEARS = range(1700, 2200)
 _THOUSANDS = r"[1-9]\d{0,2}(?:%s\d{3})+"
 
 
@@ -46,7 +53,8 @@ def open_decoded(path: Path, newline: str | None = None) -> TextIO:
     with opener(path, "rb") as file:
         start = file.read(2**16)
     encoding = find_encoding(start)
-    if "\0" in start.decode(encoding, errors="replace"):
+    text_start = start.decode(encoding, errors="replace")
+    if "\0" in text_start and len(_CONTROL.findall(text_start)) > _MAX_CONTROL * len(text_start):
         raise ValueError("it is not a text file. Save a spreadsheet as .xlsx or as CSV.")
     text: TextIO = opener(path, "rt", encoding=encoding, errors="replace", newline=newline)
     return text
@@ -165,7 +173,7 @@ class TimeColumn:
 
             plain = [cell.strip().replace(",", ".").removesuffix(" UTC") for cell in cells]
             stamps = pd.to_datetime(plain, format="ISO8601", utc=True, errors="coerce")
-            if not stamps.hasnans:
+            if not stamps.hasnans and all(year in _YEARS for year in stamps.year.unique()):
                 return (stamps - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()
         return np.array([self._clock(cell.strip(), i, where) for i, cell in enumerate(cells)])
 

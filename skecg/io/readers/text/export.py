@@ -26,6 +26,8 @@ class Block(NamedTuple):
     first: int
     #: Whether the file ends in the last of them, without a line break.
     is_cut: bool = False
+    #: Whether the file is known to end with them.
+    is_last: bool = False
 
 
 class Export:

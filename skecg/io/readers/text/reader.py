@@ -79,14 +79,14 @@ def _split_blocks(file: TextIO) -> Iterator[Block]:
         text += end
         check_parsed_size(size := size + len(text))  # a gzipped file's size says nothing
         lines = normalise(text).removesuffix("\n").split("\n")
-        yield Block(lines, first, is_cut=not text.endswith("\n"))
+        yield Block(lines, first, is_cut=not text.endswith("\n"), is_last=not end.endswith("\n"))
         first += len(lines)
 
 
 def _read_head(blocks: Iterator[Block]) -> Block:
     head = Block([], 1)
     for block in blocks:
-        head = Block(head.lines + block.lines, 1, block.is_cut)
+        head = block._replace(lines=head.lines + block.lines, first=1)
         if len(head.lines) >= _HEAD_LINES:
             break
     if not any(head.lines):

@@ -18,8 +18,10 @@ from skecg.io.readers.wfdb.header import Header, Signal
 #: Bits a sample, by format.
 _BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 32 / 3, 311: 32 / 3}
 _FLAC = {508: 8, 516: 16, 524: 24}
+#: The formats that store whole integers. The unsigned ones count from their lowest value.
+_PLAIN = {16: "<i2", 32: "<i4", 61: ">i2", 80: "u1", 160: "<u2"}
 #: The formats of nearly all ECG databases are decoded here, and the others by ``wfdb``.
-_DIRECT = {16: 16, 212: 12, **_FLAC}
+_DIRECT = {kind: int(_BITS[kind]) for kind in (*_PLAIN, 24, 212)} | _FLAC
 
 Integers = NDArray[np.signedinteger]
 
@@ -149,8 +151,9 @@ class _SignalFile:
         first, count = start * self.width, (stop - start) * self.width
         if self.first.format in _FLAC:
             stored, size = self._read_flac(start, stop), count
-        elif self.first.format == 16:
-            stored, size = self._read_bytes(2 * first, 2 * count), 2 * count
+        elif self.first.format != 212:
+            n_bytes = _DIRECT[self.first.format] // 8
+            stored, size = self._read_bytes(n_bytes * first, n_bytes * count), n_bytes * count
         else:  # two samples in three bytes
             offset = first // 2 * 3
             size = (3 * (first + count) + 1) // 2 - offset
@@ -180,8 +183,12 @@ class _SignalFile:
         column, n = self.columns[signal], self.signals[signal].per_frame
         if self.first.format in _FLAC:
             return stored[:, list(self.signals).index(signal)]
-        if self.first.format == 16:
-            return stored.view("<i2").reshape(-1, self.width)[:, column : column + n].reshape(-1)
+        if self.first.format == 24:
+            triples = stored.reshape(-1, self.width, 3)[:, column : column + n].reshape(-1, 3)
+            return np.pad(triples, ((0, 0), (1, 0))).view("<i4").ravel() >> 8
+        if kind := _PLAIN.get(self.first.format):
+            own = stored.view(kind).reshape(-1, self.width)[:, column : column + n].reshape(-1)
+            return own.astype(int) - 2 ** (8 * own.itemsize - 1) if "u" in kind else own
         # In format 212 the middle byte of three holds the high four bits of both samples. Two
         # frames fill whole bytes, so each of a signal's samples in them recurs at a fixed step.
         digital = np.empty((stop - start) * n, np.int16)

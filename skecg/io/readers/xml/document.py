@@ -16,6 +16,9 @@ from skecg.io.readers.registry import needs_extra
 from skecg.io.readers.source import check_parsed_size
 
 _REFUSED = "XML with entities or external references is refused, and it has some."
+#: XML forbids control characters, but machines leave them in free text. Among samples, what
+#: replaces them is still an error.
+_CONTROL = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f]|&#(?:x0*1?[\dA-Fa-f]|0*(?:[12]?\d|3[01]));")
 _XINCLUDE = "{http://www.w3.org/2001/XInclude}"
 
 
@@ -30,7 +33,8 @@ def read_document(path: Path) -> Element:
     parser.parser.StartDoctypeDeclHandler = _check_doctype
     try:
         # Decoded here, because an editor changes a file's encoding but not the one it declares.
-        parser.feed(decode(path.read_bytes()).strip("\0\x1a \t\r\n"))
+        text = decode(path.read_bytes()).strip("\0\x1a \t\r\n")
+        parser.feed(_CONTROL.sub(_replacement, text))
         root: Element = parser.close()
     except DefusedXmlException:
         raise ValueError(_REFUSED) from None
@@ -43,6 +47,11 @@ def read_document(path: Path) -> Element:
             raise ValueError(_REFUSED)
         element.tag = element.tag.rpartition("}")[2]
     return root
+
+
+def _replacement(control: re.Match[str]) -> str:
+    is_white_space = re.fullmatch(r"(?i)&#(x0*[9ad]|0*(9|10|13));", control[0])
+    return control[0] if is_white_space else "\ufffd"
 
 
 def _check_doctype(name: str, system_id: str | None, public_id: str | None, subset: bool) -> None:
