@@ -76,9 +76,11 @@ def time_actions(page: Page) -> dict[str, list[float]]:
     timed(key("Home"))
     times["Next ectopic beat"] = repeated(key("e"))
     times["Next least certain beat"] = repeated(key("u"))
-    times["Turn the page"] = [timed(key(name)) for name in ["PageUp", "PageDown"] * 20]
+    times["Turn the page"] = [
+        timed(key(name)) for name in ["PageUp", "PageDown"] * (N_REPEATS // 2)
+    ]
     times["First edit"] = [timed(key("Delete"))]
-    times["Later edits"] = repeated(key("Delete"))
+    times["Later edits"] = [timed(key(name)) for name in "sv" * (N_REPEATS // 2)]
     times["Save"] = [timed(key("Control+s"))]
     return times
 

@@ -42,6 +42,13 @@ def draft_path(output: Path) -> Path:
     return output.with_name(f".{output.name}.draft")
 
 
+def to_text(table: FiducialTable) -> bytes:
+    """Return a table as a draft holds it."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_table(table, Path(folder, "start.csv"))
+        return Path(folder, "start.csv").read_bytes()
+
+
 class Draft:
     """An open and locked draft, which is created if it is missing."""
 
@@ -61,11 +68,8 @@ class Draft:
             found = self._database.execute("SELECT stamp, output_digest FROM beginning").fetchone()
         return None if found is None else Beginning(*found)
 
-    def begin(self, beginning: Beginning, table: FiducialTable) -> None:
-        """Store the table that the steps will apply to."""
-        with tempfile.TemporaryDirectory() as folder:
-            write_table(table, Path(folder, "start.csv"))
-            text = Path(folder, "start.csv").read_bytes()
+    def begin(self, beginning: Beginning, text: bytes) -> None:
+        """Store the table that the steps will apply to, as :func:`to_text` gives it."""
         with self._explained(), self._database:
             self._database.execute("INSERT INTO beginning VALUES (?, ?, ?)", (*beginning, text))
 

@@ -20,6 +20,12 @@ from skecg.viewer.spans import Span
 _LISTS = ("gaps", "reviewed", "skips")
 
 
+def ascending(values: Floats) -> Indices:
+    """Return the positions of the values that are not NaN, from the lowest value up."""
+    known = np.flatnonzero(~np.isnan(values))
+    return known[np.argsort(values[known], kind="stable")]
+
+
 class EditError(ValueError):
     """An edit that cannot be made. Its message is shown on the page."""
 
@@ -106,7 +112,13 @@ class Marks:
     @cached_property
     def order(self) -> Indices:
         """The ids of the rows in time order."""
-        return np.argsort(self.times, kind="stable")[: np.isfinite(self.times).sum()]
+        return ascending(self.times)
+
+    @cached_property
+    def _peaks(self) -> dict[str, tuple[Indices, Floats]]:
+        """For P and R peaks, the ids of the rows that have one, and its samples, in time order."""
+        ids = {peak: ascending(self.column(peak)) for peak in ("p_peak", "r_peak")}
+        return {peak: (ids[peak], self.column(peak)[ids[peak]]) for peak in ids}
 
     @cached_property
     def _extents(self) -> tuple[Floats, Floats]:
@@ -150,17 +162,17 @@ class Marks:
         first, last = self._extents
         return self.order[((first < span.stop) & (last >= span.start))[self.order]].tolist()
 
-    def before(self, point: str, sample: float) -> int | None:
-        """Return the id of the row that has the last such point before a sample."""
-        column = self.column(point)
-        ids = np.flatnonzero(column < sample)
-        return int(ids[column[ids].argmax()]) if len(ids) else None
+    def before(self, peak: str, sample: float) -> int | None:
+        """Return the id of the row that has the last P or R peak before a sample."""
+        ids, samples = self._peaks[peak]
+        n_earlier = samples.searchsorted(sample, "left")
+        return int(ids[n_earlier - 1]) if n_earlier else None
 
-    def after(self, point: str, sample: float) -> int | None:
-        """Return the id of the row that has the first such point after a sample."""
-        column = self.column(point)
-        ids = np.flatnonzero(column > sample)
-        return int(ids[column[ids].argmin()]) if len(ids) else None
+    def after(self, peak: str, sample: float) -> int | None:
+        """Return the id of the row that has the first P or R peak after a sample."""
+        ids, samples = self._peaks[peak]
+        position = samples.searchsorted(sample, "right")
+        return int(ids[position]) if position < len(ids) else None
 
     def apply(self, change: Change) -> Change:
         """Make a change, and return the one that takes it back."""
@@ -188,5 +200,5 @@ class Marks:
         for row_id, row in rows.items():
             self.points[row_id] = [row.points.get(name, np.nan) for name in POINTS]
             self.beat_types[row_id], self.rhythms[row_id] = row.beat_type, row.rhythm
-        for cached in ("times", "order", "_extents"):
+        for cached in ("times", "order", "_peaks", "_extents"):
             vars(self).pop(cached, None)

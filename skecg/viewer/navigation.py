@@ -25,10 +25,9 @@ def next_in_time(review: Review, sample: float, *, ectopic: bool, backwards: boo
 
 def next_uncertain(review: Review, last_id: int | None, *, backwards: bool) -> int:
     """Go on through the unreviewed rows from the least certain up, after the one visited last."""
-    marks, certainty = review.marks, review.certainty
-    if not np.isfinite(certainty).any():
+    marks, ranked = review.marks, review.least_certain_first
+    if not len(ranked):
         raise EditError("These marks come with no confidence or quality to go by.")
-    ranked = np.argsort(certainty, kind="stable")[: np.isfinite(certainty).sum()]
     if len(position := np.flatnonzero(ranked == last_id)):
         ranked = ranked[: position[0]][::-1] if backwards else ranked[position[0] + 1 :]
     times = marks.times[ranked]

@@ -7,8 +7,8 @@ from skecg.io import atomic_path, write_table
 from skecg.recording import Recording
 from skecg.viewer import tables
 from skecg.viewer.destination import Destination, file_digest
-from skecg.viewer.draft import Beginning, Draft, Step
-from skecg.viewer.marks import Change, EditError
+from skecg.viewer.draft import Beginning, Draft, Step, to_text
+from skecg.viewer.marks import Change, EditError, ascending
 
 
 class Review:
@@ -29,10 +29,13 @@ class Review:
             assert table is not None
             self.start = tables.starting_table(table)
             self._first_digest = destination.saved_digest
+            # Now, so that the first edit does not wait, nor meet a table that cannot be written.
+            self._start_text = to_text(self.start)
         #: The contents of the output that may be replaced: none, and what this review saved.
         self._own_digests = {"", self._first_digest}
         self.marks = tables.to_marks(self.start, recording)
         self.certainty = tables.certainty(self.start)
+        self.least_certain_first = ascending(self.certainty)
         #: It grows with every change of the marks. A page that has seen an older one is stale.
         self.revision = 0
         #: The changes that undo and redo would make, the next one last.
@@ -111,7 +114,7 @@ class Review:
                         f"Another viewer left unsaved edits of {self.output}. Start this one "
                         "again to go on from them."
                     )
-                draft.begin(Beginning(self._stamp, self._first_digest), self.start)
+                draft.begin(Beginning(self._stamp, self._first_digest), self._start_text)
             except BaseException:
                 draft.close(keep=is_taken)
                 raise

@@ -106,5 +106,7 @@ def _thin(signal: Floats) -> tuple[Floats, float]:
         return signal, 1.0
     run = math.ceil(2 * n_times / MAX_POINTS)
     starts = np.arange(0, n_times, run)
-    extremes = [extreme.reduceat(signal, starts, axis=1) for extreme in (np.fmin, np.fmax)]
-    return np.stack(extremes, axis=2).reshape(len(signal), -1), run / 2
+    pairs = np.stack([each.reduceat(signal, starts, axis=1) for each in (np.fmin, np.fmax)], axis=2)
+    is_falling = signal[:, np.minimum(starts + run, n_times) - 1] < signal[:, starts]
+    pairs[is_falling] = pairs[is_falling, ::-1]
+    return pairs.reshape(len(signal), -1), run / 2

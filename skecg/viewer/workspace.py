@@ -47,6 +47,7 @@ class Workspace:
                 table = self._with_labels(find(self._watched("Finding the waves")))
             doubts = (each for each in caught if issubclass(each.category, UserWarning))
             self.notices += dict.fromkeys(str(each.message) for each in doubts)
+        self._stage, self._progress = "Preparing the review", 1.0
         review = Review(self.recording, self.destination, table)
         if review.is_dirty:
             self.notices.append("Your unsaved edits were restored.")

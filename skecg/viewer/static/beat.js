@@ -48,7 +48,7 @@ function facts(beat) {
     "r_peak" in beat.points && `Beat ${count(beat.number)}`,
     RHYTHMS[beat.rhythm],
     beat.certainty !== null && `certainty ${Math.floor(100 * beat.certainty)}%`,
-    beat.is_reviewed ? "reviewed" : "not reviewed",
+    beat.is_reviewed && "✓ reviewed",
   ].filter(Boolean);
 }
 

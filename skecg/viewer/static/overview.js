@@ -81,7 +81,6 @@ function lanes({ rhythms, gaps, ectopic, reviewed }) {
       times.map((at) => band(`type-${type}`, 1, at - halfBeat, at + halfBeat)),
     ),
     ...reviewed.map((stretch) => band("reviewed", 2, ...stretch)),
-    box("viewport", 0, 0, 3, top(names.length) - 3, { id: "viewport", rx: 2 }),
   ];
 }
 
@@ -128,8 +127,8 @@ export function drawOverview() {
     summarise(overview);
   }
   const stop = Math.min(strip.start + samplesAcross("paper", strip.speed), state.recording.n_times);
-  byId("viewport").setAttribute("x", x(strip.start) - 1);
-  byId("viewport").setAttribute("width", x(stop) - x(strip.start) + 2);
+  byId("viewport").style.translate = `${x(strip.start) - 2}px`;
+  byId("viewport").style.width = `${x(stop) - x(strip.start) + 4}px`;
 }
 
 function sampleUnder(event) {

@@ -81,7 +81,11 @@ export class Paper {
   /** The value of a lane's lead at a sample, or NaN where it is missing or out of view. */
   value(lane, sample) {
     const { start, step, leads, values } = this.view.trace;
-    return values[leads.indexOf(lane.lead)][Math.round((sample - start) / step)] ?? NaN;
+    const trace = values[leads.indexOf(lane.lead)];
+    if (step === 1) return trace[sample - start] ?? NaN;
+    // A thinned trace holds the two extremes of each run of samples. A peak is the outer one.
+    const pair = 2 * Math.floor((sample - start) / step / 2);
+    return trace[Math.abs(trace[pair]) > Math.abs(trace[pair + 1]) ? pair : pair + 1] ?? NaN;
   }
 
   y(lane, sample) {

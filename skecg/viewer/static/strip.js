@@ -107,12 +107,13 @@ function beatLabel(row) {
 }
 
 function rrLabel(row, rows) {
+  if (row.rr === null) return [];
   const earlier = row.time - (row.rr * state.recording.fs) / 1000;
   const [left, right] = [paper.x(earlier), paper.x(row.time)];
   const middle = (left + right) / 2;
   const isTaken = rows.some((other) => Math.abs(paper.x(other.time) - middle) < LEAST_RR_PX / 2);
   const isCut = middle < LEAST_RR_PX / 2 || middle > paper.width - LEAST_RR_PX / 2;
-  if (row.rr === null || isTaken || isCut) return [];
+  if (right - left < LEAST_RR_PX || isTaken || isCut) return [];
   return [label("rr", middle, ABOVE.beat, milliseconds(row.rr))];
 }
 
