@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from skecg import FiducialTable, Recording
@@ -217,7 +217,6 @@ def assert_in_order(table):
     assert not any(((points >= start) & (points < stop)).any() for start, stop in table.gaps)
 
 
-@settings(max_examples=40)
 @given(st.sampled_from(["sinus", "complete_block"]), st.lists(ANY_EDIT, min_size=10, max_size=30))
 def test_any_edits_keep_the_order_and_can_be_undone(rhythm, edits):
     editor = Editor(simulated(rhythm))

@@ -37,7 +37,7 @@ const height = (lead) => state.recording.leads[lead].high - state.recording.lead
 function chooseGain(leads, laneMm) {
   const tallest = Math.max(...leads.filter((i) => state.recording.leads[i].has_unit).map(height));
   if (tallest * USUAL_GAIN < SMALL_TRACE * laneMm) return 2 * USUAL_GAIN;
-  return GAINS.findLast((gain) => gain <= USUAL_GAIN && gain * tallest <= 1.3 * laneMm) ?? GAINS[0];
+  return GAINS.findLast((gain) => gain <= USUAL_GAIN && gain * tallest <= 1.15 * laneMm) ?? GAINS[0];
 }
 
 function layOut(leads) {
@@ -51,7 +51,10 @@ function layOut(leads) {
       ((0.6 * laneMm) / (height(lead) || 1)) * ((state.view.gain ?? USUAL_GAIN) / USUAL_GAIN);
     const gain = has_unit ? common : toFill;
     const middle = (position + 0.5) * laneMm;
-    const level = middle + clamp((gain * (high + low)) / 2, -laneMm / 3, laneMm / 3);
+    const centred = middle + clamp((gain * (high + low)) / 2, -laneMm / 3, laneMm / 3);
+    // A trace may reach into the next lane, but should not run off the paper.
+    const shift = clamp(centred, gain * high + 1, total / mm + gain * low - 1) - centred;
+    const level = centred + clamp(shift, -laneMm / 5, laneMm / 5);
     const hasWaves = state.status.marked_lead === null || lead === markedLead(leads);
     return { lead, gain, hasWaves, level: Math.round(level * mm), top: position * laneMm * mm };
   });
