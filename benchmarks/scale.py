@@ -1,6 +1,6 @@
 """Folders, large cohorts, two cores and long recordings.
 
-python -m benchmarks.scale [folder | commands | jobs | long]
+python -m benchmarks.scale [folder | commands | cluster | jobs | long]
 
 ``jobs`` compares wall times, and needs two idle cores. ``commands`` and ``long`` read Linux's
 memory counters.
@@ -12,9 +12,11 @@ import io
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import warnings
 from collections.abc import Callable
@@ -35,6 +37,8 @@ from skecg.datasets import load_ludb, load_qtdb
 from skecg.delineation import METHODS, method_class
 
 HOUR = 3600 * 250
+#: A method that needs longer than this for an hour is not given a whole day.
+_SLOWEST_HOUR_S = 2
 _COMMAND = """
 from skecg.cli import main
 assert main() == 0
@@ -56,20 +60,22 @@ def megabytes(status: str, counter: str) -> float:
 
 
 def long_recordings() -> pd.DataFrame:
-    """Time each method on 2.4 and 24 hours, with its peak memory above the signal's."""
+    """Time each method on 1 and 24 hours, with its peak memory above the signal's."""
     day, status, rows = holter(24), Path("/proc/self/status"), {}
     for method, name in METHODS.items():
         delineator = method_class(method)(fs=250).fit([day])
         delineator.transform([day[:15000]])
         row = rows[name] = {}
-        for hours in (2.4, 24):
+        for hours in (1, 24):
             ctypes.CDLL(None).malloc_trim(0)  # or freed memory would hide what is needed now
             Path("/proc/self/clear_refs").write_text("5")  # restarts the peak
             before, start = megabytes(status.read_text(), "VmRSS"), time.process_time()
-            beats = len(delineator.transform([day[: int(hours * HOUR)]])[0])
-            row[f"{hours} h: s"] = f"{time.process_time() - start:.2f}"
+            delineator.transform([day[: hours * HOUR]])
+            seconds = time.process_time() - start
+            row[f"{hours} h: s"] = f"{seconds:.2f}"
             row[f"{hours} h: MB"] = f"{megabytes(status.read_text(), 'VmHWM') - before:.0f}"
-        row["24 h: beats"] = f"{beats:,}"
+            if seconds > _SLOWEST_HOUR_S:
+                break
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Delineator")
 
 
@@ -102,10 +108,10 @@ def two_jobs() -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("Input")
 
 
-def write_wfdb(path: Path, signal: np.ndarray, fs: float, leads: list[str]) -> None:
+def write_wfdb(path: Path, values: np.ndarray, fs: float, leads: list[str]) -> None:
     """Write a record in format 16."""
     n = len(leads)
-    samples, folder = np.atleast_2d(signal).T, str(path.parent)
+    samples, folder = np.atleast_2d(values).T, str(path.parent)
     wfdb.wrsamp(path.name, fs, ["mV"] * n, leads, samples, fmt=["16"] * n, write_dir=folder)
 
 
@@ -117,8 +123,8 @@ class Strips:
         leads = load_ludb(leads="all").data[: 12 * 20]
         for i in range(20):
             twelve = leads[12 * i : 12 * i + 12]
-            signal = np.concatenate([lead.read() for lead in twelve])
-            write_wfdb(scratch / f"strip{i}", signal, 500, [lead.leads[0] for lead in twelve])
+            values = np.concatenate([lead.read() for lead in twelve])
+            write_wfdb(scratch / f"strip{i}", values, 500, [lead.leads[0] for lead in twelve])
             self.headers.append((scratch / f"strip{i}.hea").read_text())
 
     def folder(self, count: int) -> Path:
@@ -139,7 +145,7 @@ def quietly(*arguments: object) -> None:
 
 def folder_speed() -> pd.DataFrame:
     """Compare the CPU time of each further strip with that of a loop over wfdb and NeuroKit2."""
-    label, neurokit = next(iter(installed_peers().items()))
+    label, neurokit = next(item for item in installed_peers().items() if "prominence" in item[0])
 
     def loop(strips: Path) -> None:
         for header in strips.glob("*.hea"):
@@ -192,9 +198,12 @@ def commands() -> pd.DataFrame:
             "One strip": min(process("delineate", scratch / "strip0", *one) for _ in range(2)),
             "One lead of 24 hours": process("delineate", scratch / "day", *one),
         }
+        further = {}
         for count in (1000, 10_000, 100_000):
             command = ("delineate", strips.folder(count), "-o", scratch / f"{count}.parquet")
-            rows[f"{count:,} strips, to a dataset"] = process(*command)
+            label = f"{count:,} strips, to a dataset"
+            rows[label] = process(*command)
+            further[label] = 1000 * (rows[label][0] - rows["One strip"][0]) / (count - 1)
             names = pd.read_parquet(command[-1], columns=["recording"])["recording"]
             assert names.nunique() == count
         rows[f"The same {count:,} again, with nothing left to do"] = process(*command)
@@ -202,7 +211,42 @@ def commands() -> pd.DataFrame:
         print(f"The last dataset has {size / 1e6:.0f} MB.")
     columns = ["CPU time: s", "Peak memory: MB"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("Input")
+    table.insert(1, "Each further strip: ms", pd.Series(further))
     return table.round(1).astype({columns[1]: int})
+
+
+def cluster(count: int = 600) -> pd.DataFrame:
+    """Run ``skecg measure`` on a Dask cluster with default settings, and kill a busy worker."""
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        tempfile.TemporaryDirectory() as name,
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as workers,
+        Client(workers) as client,
+    ):
+        strips = Strips(Path(name)).folder(count)
+        here, there = Path(name, "here.parquet"), Path(name, "there.parquet")
+        victim, done_by_then = min(client.run(os.getpid).values()), []
+
+        def kill_midway() -> None:
+            journal, n_done = Path(f"{there}.journal"), 0
+            while n_done < count / 4:
+                time.sleep(0.1)
+                n_done = journal.read_text().count('"member"') if journal.exists() else 0
+            os.kill(victim, signal.SIGKILL)
+            done_by_then.append(n_done)
+
+        threading.Thread(target=kill_midway, daemon=True).start()
+        quietly("measure", strips, "-o", there, "--scheduler", workers.scheduler_address)
+        quietly("measure", strips, "-o", here)
+        found, expected = pd.read_parquet(there), pd.read_parquet(here)
+    row = {
+        "Done at the kill": done_by_then[0],
+        "Rows at the end": len(found),
+        "Identical to a local run": "yes" if found.equals(expected) else "no",
+    }
+    return pd.DataFrame([row], index=pd.Index([count], name="Strips"))
 
 
 def main() -> None:
@@ -211,6 +255,7 @@ def main() -> None:
         "folder": folder_speed,
         "jobs": two_jobs,
         "commands": commands,
+        "cluster": cluster,
         "long": long_recordings,
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -19,7 +19,7 @@ class TableFolder(Store):
         self.failures = folder / "failed.log"
         if folder.exists() and not (folder / FOLDER_SETTINGS).exists():
             tables = (table_path(folder, file, settings["format"]) for file in cohort.files)
-            if found := next(filter(os.path.lexists, (self.failures, *tables)), None):
+            if found := next((p for p in (str(self.failures), *tables) if os.path.lexists(p)), ""):
                 raise ValueError(
                     f"{found} exists, and nothing there says how it was made: choose a new folder."
                 )

@@ -25,6 +25,7 @@ from skecg.io.dataset import import_parquet
 from skecg.io.tables.facts import facts_of
 from skecg.io.tables.frames import escape, to_frame
 
+_SHORT_ROWS = 100
 #: The Arrow schema, with its notes for pandas, of each set of columns met so far.
 _SCHEMAS: dict[tuple[str, ...], Any] = {}
 
@@ -93,7 +94,10 @@ def _parquet(rows: Rows) -> bytes:
     columns.append([rows.facts(), *[""] * (n - 1)])
     arrays = [pa.array(c, t, from_pandas=True) for c, t in zip(columns, schema.types, strict=True)]
     content = io.BytesIO()
-    import_parquet().write_table(pa.Table.from_arrays(arrays, schema=schema), content)
+    # Dictionaries and statistics cost more time than they save in a table of a few rows.
+    is_long = n > _SHORT_ROWS
+    options = {"use_dictionary": is_long, "write_statistics": is_long}
+    import_parquet().write_table(pa.Table.from_arrays(arrays, schema=schema), content, **options)
     return content.getvalue()
 
 

@@ -106,12 +106,12 @@ class _WarningsByThread:
                 if not self._lists:
                     self._catching.close()
 
-    def _show(self, message: Warning | str, category: type[Warning], *where: Any) -> None:
+    def _show(self, message: Any, category: Any, *where: Any, **how: Any) -> None:
         caught = self._lists.get(threading.get_ident())
         if caught is not None and issubclass(category, SignalWarning):
             caught.append(str(message))
         else:
-            self._show_elsewhere(message, category, *where)
+            self._show_elsewhere(message, category, *where, **how)
 
 
 _WARNINGS = _WarningsByThread()

@@ -143,7 +143,7 @@ class Table:
 def _at_own_rate(source: Source, rows: Floats) -> Source:
     """Close up leads that fill only every few rows, because another column is sampled faster."""
     is_filled = np.isfinite(rows).any(axis=0)
-    if source.fs is None or not _FEWEST_FILLED <= is_filled.sum() <= (len(is_filled) + 1) / 2:
+    if source.fs is None or not _FEWEST_FILLED <= is_filled.sum() <= (rows.shape[1] + 1) / 2:
         return source
     samples = source.read(0, source.n_times, range(len(rows)))
     filled = np.flatnonzero(np.isfinite(samples).any(axis=0))
