@@ -1,10 +1,15 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.model_selection import GridSearchCV
 
-from skecg import EKF25Delineator, Recording
-from skecg.datasets import add_noise, load_qtdb, make_ecg
+from benchmarks import tracking
+from skecg import EKF25Delineator, PhaseSpaceDetector, Recording, read_recording
+from skecg.datasets import add_noise, load_ludb, load_qtdb, make_ecg
+from skecg.delineation.ekf25 import memory
 from skecg.fiducials import BOUNDARIES
 from skecg.metrics import delineation_score
 
@@ -97,6 +102,101 @@ def test_states_follow_each_beats_own_t_wave():
     assert np.std(ekf.transform([x])[0].to_points()["t_off"] - r - delays) < 0.4 * np.std(delays)
     found = ekf.gaussians(x)
     assert np.corrcoef(found["t1_amplitude"] + found["t2_amplitude"], heights)[0, 1] > 0.8
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize("change", tracking.CHANGES)
+def test_real_waves_are_followed(change, data_home):
+    X, y = load_ludb(records=range(1, 10), leads="ii", return_X_y=True, data_home=data_home)
+    beats = [beat for beat in map(tracking.median_beat, X, y) if beat]
+    assert len(beats) >= 3
+    ekf = EKF25Delineator.shipped()
+    slope = np.median([tracking.slope(ekf, beat, tracking.CHANGES[change]) for beat in beats])
+    assert 0.9 < slope < 1.1 if "moves" in change else 0.7 < slope < 1.25
+
+
+def test_a_notch_moves_with_its_wave():
+    """No two Gaussians fit this P wave, so much of it is in the misfit."""
+    times = np.array([-125, -100, -75, -20, 0, 20, 85, 135, 185.0])
+    parts = [(-112, 0.1, 4), (-100, 0.06, 3), (-88, 0.1, 4), (0, 1, 5), (135, 0.3, 20)]
+    x = sum(height * np.exp(-0.5 * ((tracking.TIMES - at) / sd) ** 2) for at, height, sd in parts)
+    beat, change = tracking.Beat(x, times), tracking.CHANGES["P moves"]
+    assert tracking.slope(EKF25Delineator.shipped(), beat, change) == pytest.approx(1, abs=0.1)
+    assert tracking.slope(EKF25Delineator.shipped(parameter_noise=1e-9), beat, change) < 0.2
+
+
+@pytest.mark.parametrize("method", [EKF25Delineator, PhaseSpaceDetector])
+@pytest.mark.parametrize("rate", [100, 120, 140, 160])
+@pytest.mark.parametrize(
+    ("p_height", "t_height"), [(0.15, 0.3), (0.07, 0.3), (0.15, -0.3), (-0.12, 0.3), (-0.12, -0.3)]
+)
+def test_p_is_not_the_trough_beside_it_in_tachycardia(method, rate, p_height, t_height):
+    r = 1 + np.arange(20) * 60 / rate
+    t = np.arange(0, r[-1] + 1, 1 / 250)[:, None] - r
+    qrs = [(-0.03, -0.1, 0.01), (0, 1, 0.01), (0.03, -0.3, 0.01)]
+    waves = [(-0.1, p_height, 0.025), *qrs, (0.14 * (140 / rate) ** 0.7, t_height, 0.04)]
+    x = sum(height * np.exp(-0.5 * ((t - at) / sd) ** 2).sum(axis=1) for at, height, sd in waves)
+    x += np.random.default_rng(0).normal(0, 0.004, len(x))
+    found = method.shipped(fs=250).transform([x])[0].to_points()["p_peak"] / 250
+    assert np.mean(np.abs(found - (r - 0.1)) < 0.025) >= 0.9
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize("lead", [0, "all"])
+def test_t_ends_before_the_next_p(lead, data_home):
+    whole = read_recording(f"{data_home}/mitdb/109")
+    table = run(Recording(whole.signal[:, : 60 * 360], 360), lead=lead)
+    assert not (table["t_off"] > table["p_on"].shift(-1)).any()
+    assert min(table["t_off"].count(), table["p_on"].count()) > 0.8 * len(table)
+
+
+@pytest.mark.parametrize(("beta", "gamma"), [(0.9, 0.9), (0.7, 0.7), (0.2, 0.2), (0, 0)])
+def test_a_senseless_blend_warns(beta, gamma):
+    with pytest.warns(UserWarning, match=f"beta={beta} and gamma={gamma} cannot give a sensible"):
+        ekf = EKF25Delineator(beta=beta, gamma=gamma).fit([X])
+    assert ekf.score([X], [Y]) < 0.75
+
+
+@pytest.mark.parametrize(
+    "params", [{"beta": 0.6, "gamma": 0.4}, {"beta": 0.5, "gamma": 0.55}, {"width": 10}], ids=str
+)
+def test_a_sensible_blend_is_silent(params, recwarn):
+    EKF25Delineator(**params).fit([X])
+    assert not recwarn
+
+
+@pytest.fixture
+def filtering(monkeypatch):
+    """An empty memory, and a count of the leads that it has had filtered."""
+    monkeypatch.setattr(memory, "MEMORY", memory.Memory())
+    monkeypatch.setattr(memory, "find_beats", Mock(wraps=memory.find_beats))
+    return memory.find_beats
+
+
+def test_a_search_over_the_blend_filters_nothing_again(filtering):
+    records, marks = zip(*(simulate(8, heart_rate=rate) for rate in (60, 75)), strict=True)
+    GridSearchCV(EKF25Delineator(), {"beta": ["auto"]}, cv=2).fit(records, marks)
+    once = filtering.call_count
+    grid = {"beta": [0.45, 0.55], "gamma": [0.5, None], "width": [2, "auto"]}
+    search = GridSearchCV(EKF25Delineator(), grid, cv=2).fit(records, marks)
+    assert filtering.call_count == once > 0
+    assert len(set(search.cv_results_["mean_test_score"])) > 1
+    EKF25Delineator(parameter_noise=0.1).fit(records, marks)
+    assert filtering.call_count > once
+
+
+def test_the_memory_changes_no_result_and_is_bounded(filtering, monkeypatch):
+    given = Recording(X.signal, 250, r_peaks=Y["r_peak"][::2].to_numpy(int))
+    plain = [run(x) for x in (X, given)]
+    assert filtering.call_count == 0
+    same = {"beta": EKF25Delineator.shipped().beta_}
+    for x, expected in [*zip((X, given), plain, strict=True)] * 2:
+        assert run(x, **same).equals(expected)
+    assert filtering.call_count == 2
+    monkeypatch.setattr(memory, "MAX_BYTES", 1)
+    run(X.signal[:2000], **same)
+    run(X, **same)
+    assert filtering.call_count == 4
 
 
 def test_own_rr_beats_constant_omega():

@@ -10,6 +10,8 @@ from scipy.optimize import least_squares
 from skecg.delineation.ekf25 import calibration, kernels, model
 from skecg.delineation.ekf25.calibration import Choice
 from skecg.delineation.ekf25.least_squares import fit_gaussians
+from skecg.delineation.ekf25.model import Blend, Gaussians
+from skecg.delineation.ekf25.priors import P_PRIOR, Window, as_two_lobes, penalty_rows
 from skecg.delineation.ekf25.tracking import WAVE_OF
 
 SEVEN = np.array(
@@ -47,35 +49,55 @@ def filter_inputs(n_states, n_beats, length=100, noise=0.02):
     gaussians, wave_of = GAUSSIANS[n_states], WAVE_OF[n_states]
     rng, units = np.random.default_rng(0), gaussians[[0, 1, 1]].ravel()
     cycle = np.linspace(-2.2, 2 * np.pi - 2.2, length, endpoint=False)
-    signal = np.tile(model.gaussian_sum(cycle, gaussians * [[1.1], [1], [1]]), n_beats)
-    return {
-        "signal": signal + rng.normal(0, noise, len(signal)),
-        "phase": np.tile(cycle, n_beats),
-        "steps": np.full(len(signal), 2 * np.pi / length),
-        "active": np.tile(
-            np.minimum(np.searchsorted([-0.4, 0.4], cycle) + 1, wave_of[-1]), n_beats
-        ),
-        "process_noise": np.full(len(signal), 1e-5),
-        "edges": length * np.arange(n_beats + 1),
-        "initial": gaussians.ravel(),
-        "parameter_noise": 0.005 * (np.diag(units**2) + np.outer(units, units)),
-        "wave_of": wave_of,
-        "phase_noise": 1e-4,
-        "observation_noise": noise**2,
-    }
+    signal = np.tile(Gaussians(*gaussians * [[1.1], [1], [1]]).curve(cycle), n_beats)
+    active = np.minimum(np.searchsorted([-0.4, 0.4], cycle) + 1, wave_of[-1])
+    samples = kernels.Samples(
+        signal=signal + rng.normal(0, noise, len(signal)),
+        phase=np.tile(cycle, n_beats),
+        steps=np.full(len(signal), 2 * np.pi / length),
+        active=np.tile(active, n_beats),
+        edges=length * np.arange(n_beats + 1),
+    )
+    variances = kernels.Noise(
+        phase=1e-4,
+        signal=noise**2,
+        wave=np.full(len(signal), 1e-5),
+        parameters=0.005 * (np.diag(units**2) + np.outer(units, units)),
+    )
+    return samples, gaussians.ravel(), wave_of, ripple_table(len(wave_of)), variances
 
 
-def dense_filter(signal, phase, steps, active, process_noise, edges, initial, wave_of, **noise):
+def ripple_table(count):
+    """A misfit of 0.01 sin(3 phase), which all the Gaussians carry alike."""
+    phases = np.linspace(-5, 7, 24001)
+    values, slopes = 0.01 * np.sin(3 * phases), 0.03 * np.cos(3 * phases)
+    return kernels.Misfit(-5.0, 5e-4, values, slopes, np.full((len(phases), count), 0.1))
+
+
+def observation(x, observed, initial):
+    """Equation (3), and the ripple where the mean beat has the Gaussians' present argument."""
+    _, b, theta = x[-len(initial) :].reshape(3, -1)
+    _, mean_b, mean_theta = initial.reshape(3, -1)
+    phase = observed + wrap(x[0] - observed)
+    source = phase + 0.1 * np.sum(mean_theta + mean_b * (phase - theta) / b - phase)
+    return x[1 : -len(initial)].sum() + 0.01 * np.sin(3 * source)
+
+
+def dense_filter(samples, initial, wave_of, _, noise):
     """The textbook filter: full matrices, numerical Jacobians and Joseph's update."""
+    signal, phase, steps, active, edges = samples
     lead, memory = wave_of[-1] + 1, kernels.MEMORY
     n = lead + len(initial)
     start = np.r_[np.zeros(lead), initial]
     x, cov = (
         start.copy(),
-        block_diag(np.zeros((lead, lead)), noise["parameter_noise"]) / (1 - memory**2),
+        block_diag(np.zeros((lead, lead)), noise.parameters) / (1 - memory**2),
     )
-    observe = np.zeros((2, n))
-    observe[0, 0] = observe[1, 1:lead] = 1
+
+    def take_in(h, innovation, variance):
+        gain = cov @ h / (h @ cov @ h + variance)
+        kept = np.eye(n) - np.outer(gain, h)
+        return x + gain * innovation, kept @ cov @ kept.T + variance * np.outer(gain, gain)
 
     def waves():
         alpha, b, theta = x[lead:].reshape(3, -1)
@@ -85,24 +107,21 @@ def dense_filter(signal, phase, steps, active, process_noise, edges, initial, wa
     for k in range(len(signal)):
         if k in edges:
             f = np.diag(np.r_[np.zeros(lead), np.full(len(initial), memory)])
-            fresh = np.r_[noise["phase_noise"], kernels.LEVEL_VARIANCE, np.full(lead - 2, 1e-12)]
+            fresh = np.r_[noise.phase, kernels.LEVEL_VARIANCE, np.full(lead - 2, 1e-12)]
             x = start + f @ (x - start)
-            cov = f @ cov @ f.T + block_diag(np.diag(fresh), noise["parameter_noise"])
+            cov = f @ cov @ f.T + block_diag(np.diag(fresh), noise.parameters)
             x[0] = phase[k]
             x[1:lead] = waves()
         else:
             f = jacobian(x, steps[k], wave_of)
             x, cov = transition(x, steps[k], wave_of), f @ cov @ f.T
             cov[0, 0] += (kernels.OMEGA_SD * steps[k]) ** 2
-            cov[active[k], active[k]] += process_noise[k]
-        used = [k not in edges, np.isfinite(signal[k])]
-        h, r = (
-            observe[used],
-            np.diag([noise["phase_noise"], noise["observation_noise"]])[used][:, used],
-        )
-        gain = cov @ h.T @ np.linalg.inv(h @ cov @ h.T + r)
-        x = x + gain @ np.array([wrap(phase[k] - x[0]), signal[k] - x[1:lead].sum()])[used]
-        cov = (np.eye(n) - gain @ h) @ cov @ (np.eye(n) - gain @ h).T + gain @ r @ gain.T
+            cov[active[k], active[k]] += noise.wave[k]
+            x, cov = take_in(np.eye(n)[0], wrap(phase[k] - x[0]), noise.phase)
+        if np.isfinite(signal[k]):
+            expected = observation(x, phase[k], initial)
+            nudged = np.array([observation(x + h, phase[k], initial) for h in 1e-8 * np.eye(n)])
+            x, cov = take_in((nudged - expected) / 1e-8, signal[k] - expected, noise.signal)
         total, x[1:lead] = x[1:lead].sum(), waves()
         x[active[k]] += total - x[1:lead].sum()
         states.append(x.copy())
@@ -128,22 +147,24 @@ def test_prediction_matches_finite_differences(n_states, phase, seed):
 @both_models
 def test_kernel_matches_a_dense_filter(n_states):
     inputs = filter_inputs(n_states, 2, length=150)
-    inputs["signal"][100:105] = np.nan
-    states, parameters, cov = kernels.run_filter(**inputs)
-    expected, expected_cov = dense_filter(**inputs)
-    np.testing.assert_allclose(wrap(states[0] - expected[0]), 0, atol=1e-6)
-    np.testing.assert_allclose(states[1:], expected[1 : len(states)], atol=1e-6)
-    np.testing.assert_allclose(parameters.T, expected[len(states) :, [149, 299]], atol=1e-6)
-    np.testing.assert_allclose(cov, expected_cov, atol=1e-8)
+    inputs[0].signal[100:105] = np.nan
+    found = kernels.run_filter(*inputs)
+    expected, expected_cov = dense_filter(*inputs)
+    phase, waves, parameters = np.split(expected, [1, 1 + len(found.waves)])
+    np.testing.assert_allclose(wrap(found.phase - phase[0]), 0, atol=1e-6)
+    np.testing.assert_allclose(found.waves, waves, atol=1e-6)
+    np.testing.assert_allclose(found.parameters.T, parameters[:, [149, 299]], atol=1e-6)
+    np.testing.assert_allclose(found.covariance, expected_cov, atol=1e-8)
 
 
 @pytest.mark.parametrize("noise", [1e-5, 0.1])
 def test_covariance_stays_symmetric_and_positive(noise):
     # Twenty times more beats than any one filter sees. benchmarks/ekf25.py checks 24 hours.
     inputs = filter_inputs(25, 1500, noise=noise)
-    inputs["signal"][::997] += 50
-    states, _, cov = kernels.run_filter(**inputs)
-    assert np.isfinite(states).all()
+    inputs[0].signal[::997] += 50
+    found = kernels.run_filter(*inputs)
+    cov = found.covariance
+    assert np.isfinite(found.waves).all()
     np.testing.assert_array_equal(cov, cov.T)
     assert np.linalg.eigvalsh(cov).min() > 0
     assert cov.max() < 0.1
@@ -151,14 +172,14 @@ def test_covariance_stays_symmetric_and_positive(noise):
 
 def test_least_squares_matches_scipy_on_a_bound():
     t = np.arange(60.0)
-    y = model.gaussian_sum(t, np.array([[1, -0.5], [4, 6], [20, 38]]))
+    y = Gaussians(*np.array([[1, -0.5], [4, 6], [20, 38]])).curve(t)
     y += np.random.default_rng(0).normal(0, 0.02, 60)
     prior = np.array([[0, 0, 1.0, -1, 0, 0, 0]])
     bounds = np.array([[-2, -2, 0, 0, 0, 0], [0.9, 2, 3, 3, 59, 59.0]])
     start = np.array([0.5, -0.2, 1.5, 1.5, 17, 42])
 
     def residuals(p):
-        e = y - model.gaussian_sum(t, np.array([p[:2], np.exp(p[2:4]), p[4:]]))
+        e = y - Gaussians(p[:2], np.exp(p[2:4]), p[4:]).curve(t)
         d = e[1:] - 0.8 * e[:-1]
         return np.r_[20 * (d - d.mean() / 2), p[2] - p[3]]
 
@@ -169,9 +190,26 @@ def test_least_squares_matches_scipy_on_a_bound():
     assert cost == pytest.approx(2 * expected.cost, rel=1e-3)
 
 
+@pytest.mark.parametrize("prior", [P_PRIOR, as_two_lobes(P_PRIOR)], ids=["one lobe", "two"])
+def test_a_prior_costs_its_squared_departures(prior):
+    amplitude, spread, centre = np.array([[0.05, -0.08], [6, 3], [-45, -36]])
+    rows = penalty_rows(prior, Window(-80, -15, centre=-42, stretch=1.1), count=2, height=0.1)
+    log_excess = np.log(spread / (1.1 * np.array(prior.usual_spreads)))
+    departures = [
+        *amplitude / 0.1 / prior.amplitude_sd,
+        (-0.03 if prior.biphasic else 0.13) / 0.1 / prior.pair_sd,
+        *log_excess / prior.log_spread_sd,
+        np.ptp(log_excess) / prior.log_ratio_sd,
+        (9 - 1.1 * prior.usual_gap) / prior.gap_sd,
+        1.5 / prior.centre_sd,
+    ]
+    residuals = rows @ np.r_[amplitude, np.log(spread), centre, -1]
+    assert residuals @ residuals == pytest.approx(np.sum(np.square(departures)))
+
+
 def test_bounds_and_blend_are_the_papers():
     beta = np.array([0.6, 0.6, 0.1, 0.2])
-    found = model.boundaries(SEVEN[:, :, None], beta, 1 - beta, np.full(6, 3.0))
+    found = model.boundaries(Gaussians(*SEVEN[:, :, None]), Blend(beta, 1 - beta, np.full(6, 3.0)))
     expected = [
         0.6 * -1.56 + 0.4 * -1.3,
         0.6 * -0.84 + 0.4 * -0.7,
@@ -197,9 +235,9 @@ def test_peak_rule_takes_the_tallest_of_three_candidates(sign, tallest):
 @pytest.mark.parametrize(
     ("truth", "choice"),
     [
-        ((0.3, 0.7, 2.2), Choice(np.nan, None, np.nan)),
-        ((0.3, 0.5, 2.2), Choice(np.nan, np.nan, np.nan)),
-        ((0.3, 0.5, 2.2), Choice(np.nan, 0.5, 2.2)),
+        ((0.3, 0.7, 2.2), Choice(np.nan, None, np.nan, False)),
+        ((0.3, 0.5, 2.2), Choice(np.nan, np.nan, np.nan, False)),
+        ((0.3, 0.5, 2.2), Choice(np.nan, 0.5, 2.2, False)),
     ],
 )
 def test_calibration_recovers_coefficients_despite_outliers(truth, choice):
@@ -207,5 +245,5 @@ def test_calibration_recovers_coefficients_despite_outliers(truth, choice):
     terms = rng.normal([55, 75, 12, 9], [8, 8, 3, 3], (400, 4))
     marks = terms @ model.blend_weights(*truth) + rng.normal(0, 0.5, 400)
     marks[:40] += 60
-    moments = calibration.robust_moments(np.c_[terms, marks], choice, False)
-    np.testing.assert_allclose(calibration.solve(moments, choice, False), truth, atol=0.03)
+    moments = calibration.robust_moments(np.c_[terms, marks], choice)
+    np.testing.assert_allclose(calibration.solve(moments, choice), truth, atol=0.03)

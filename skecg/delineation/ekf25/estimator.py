@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, ClassVar
@@ -12,9 +13,11 @@ import pandas as pd
 from skecg.arrays import Signal
 from skecg.constraints import Interval, Options, StrOptions
 from skecg.delineation.base import BaseDelineator
-from skecg.delineation.ekf25 import calibration
-from skecg.delineation.ekf25.model import BLENDED
-from skecg.delineation.ekf25.tracking import WAVE_OF, Settings, read_points, track
+from skecg.delineation.ekf25 import calibration, memory
+from skecg.delineation.ekf25.model import Blend
+from skecg.delineation.ekf25.points import find_beats, read_points
+from skecg.delineation.ekf25.tracking import WAVE_OF, Settings, track
+from skecg.delineation.seams import end_t_before_next_p
 from skecg.engine.examples import Example
 from skecg.engine.storage import Parameters
 from skecg.fiducials import Points
@@ -23,6 +26,9 @@ from skecg.preprocessing import Lead
 _NAMES = {25: ("p1", "p2", "q", "r", "s", "t1", "t2"), 17: ("p", "q", "r", "s", "t")}
 _COEFFICIENTS = [StrOptions({"auto"}), Real, "array-like"]
 _VARIANCE = Interval(Real, 1e-12, 1e3, closed="both")
+# One shipped file serves both models. The one not in use learns from every fifth lead, which is
+# plenty for its few coefficients.
+_SPARE_MODEL_STRIDE = 5
 
 
 class EKF25Delineator(BaseDelineator):
@@ -39,7 +45,8 @@ class EKF25Delineator(BaseDelineator):
         Weight of the first Gaussian, from 0 to 1, in P onset, P offset, T onset and T offset.
     gamma : None, "auto", float or sequence of 4 floats, default=None
         Weight of the second Gaussian, from 0 to 1. None is ``1 - beta``. Bounds count from the R
-        peak, so a sum below 1 draws a boundary towards it.
+        peak, so a sum below 1 draws a boundary towards it. ``fit`` warns of a pair whose sum
+        puts a boundary far from its place.
     width : "auto", float or sequence of 6 floats, default="auto"
         Spreads from a centre to its bound, up to 10, for the onset and offset of P, QRS and T.
         The paper has 3.
@@ -52,8 +59,10 @@ class EKF25Delineator(BaseDelineator):
         Variance that a wave's state gains in 4 ms, in the units of ``observation_noise``. By
         default it is measured too, for each wave.
     parameter_noise : float, default=0.03
-        Variance that the Gaussians' parameters gain from one beat to the next, relative to the
-        wave's height and the Gaussian's spread. Near 0 every beat gets the mean beat's points.
+        Scales the variance that the Gaussians' parameters gain from one beat to the next. The
+        default follows beat-to-beat changes of PR, QT and the waves' widths. A smaller value
+        resists noise but reports less of each change, and near 0 every beat gets the mean beat's
+        points.
     omega : {"beat", "linear", "constant"}, default="beat"
         The angular velocity. With ``"beat"`` it follows each beat's own RR as a heart does: P and
         QRS keep their length, T stretches a little, and diastole takes up the rest. With
@@ -88,13 +97,18 @@ class EKF25Delineator(BaseDelineator):
     -----
     Tables have a further column, ``t_peak_2``: the other peak of a biphasic T wave.
 
+    A search over ``beta``, ``gamma`` or ``width`` reuses the filter's results from one candidate
+    to the next. :doc:`/tuning` has the details.
+
     Departures from the paper, whose reasons are in :doc:`/methods/ekf25`:
 
     - The weights and widths are learned across patients, not set by trial for each record.
     - The angular velocity follows each beat's RR.
     - Beats are grouped by QRS shape, each group with its own mean beat and filter.
-    - The fit to the mean beat has priors, and what it leaves over is a known input.
+    - The fit to the mean beat has priors. What it leaves over is added to the observation, and
+      moves with its wave.
     - Parameters step once a beat and revert towards the mean beat; the waves restart each beat.
+    - A T wave ends no later than the next P wave begins.
     - Peaks are measured from the baseline, and a wave no larger than the noise is absent.
 
     A P wave without a QRS is not found, since the model has one P wave a cycle.
@@ -131,6 +145,8 @@ class EKF25Delineator(BaseDelineator):
         "omega": [StrOptions({"beat", "linear", "constant"})],
         "n_states": [Options(Integral, set(WAVE_OF))],
     }
+    #: Whether the blend was learned or set, as in a search. Plain use keeps nothing in memory.
+    _is_tuned = False
 
     def __init__(
         self,
@@ -208,28 +224,34 @@ class EKF25Delineator(BaseDelineator):
         names = _NAMES[self._settings.n_states]
 
         def delineate(lead: Lead) -> Points:
-            found = track(lead, self._settings)
-            points = read_points(found, self.beta_, self.gamma_, self.width_)
-            values = found.gaussians.T.copy()
-            values[:, :, 0] *= lead.scale[found.r, None]
-            values[:, :, 2] += (found.r - points["r_peak"])[:, None]
-            values[:, :, 1:] *= 1000 * lead.step / recording.fs
-            return points | {"gaussians": values}
+            beats = find_beats(lead, self._settings)
+            points = end_t_before_next_p(read_points(beats, self._blend))
+            sample_ms, found = 1000 * lead.step / recording.fs, beats.gaussians
+            return points | {
+                "amplitude": (found.amplitude * lead.scale[beats.r]).T,
+                "spread": found.spread.T * sample_ms,
+                "centre": (found.centre + beats.r - points["r_peak"]).T * sample_ms,
+            }
 
         points = self._find_details(recording, delineate)
-        values = points.get("gaussians", np.empty((0, len(names), 3)))
+        no_beats = np.empty((0, len(names)))
         frame = {"r_peak": pd.array(points["r_peak"], dtype="Int64")}
         for g, name in enumerate(names):
             absent = np.isnan(points[f"{name[0] if name[0] in 'pt' else 'r'}_peak"])
-            for k, quantity in enumerate(("amplitude", "spread", "centre")):
-                frame[f"{name}_{quantity}"] = np.where(absent, np.nan, values[:, g, k])
+            for quantity in ("amplitude", "spread", "centre"):
+                values = points.get(quantity, no_beats)[:, g]
+                frame[f"{name}_{quantity}"] = np.where(absent, np.nan, values)
         return pd.DataFrame(frame)
+
+    @property
+    def _blend(self) -> Blend:
+        return Blend(self.beta_, self.gamma_, self.width_)
 
     def _choices(self) -> list[calibration.Choice]:
         return calibration.list_choices(
-            _expand("beta", self.beta, 4, 1),
-            None if self.gamma is None else _expand("gamma", self.gamma, 4, 1),
-            _expand("width", self.width, 6, 10),
+            _expand("beta", self.beta, count=4, highest=1),
+            None if self.gamma is None else _expand("gamma", self.gamma, count=4, highest=1),
+            _expand("width", self.width, count=6, highest=10),
         )
 
     def _read_settings(self) -> Settings:
@@ -238,22 +260,36 @@ class EKF25Delineator(BaseDelineator):
     def _learn(self, examples: list[Example]) -> Parameters:
         choices, parameters = self._choices(), {}
         for n_states in WAVE_OF:
-            # One shipped file serves both models. The one not in use makes do with fewer leads.
-            some = examples if n_states == self.n_states else examples[::5]
-            data = calibration.collect(some, self._read_settings()._replace(n_states=n_states))
-            parameters[f"moments_{n_states}"] = np.array(
-                [calibration.robust_moments(data[k], choices[k], k % 2 == 0) for k in range(6)]
-            )
+            settings = self._read_settings()._replace(n_states=n_states)
+            stride = 1 if n_states == self.n_states else _SPARE_MODEL_STRIDE
+            leads = [
+                calibration.marked_terms(memory.MEMORY.find_beats(e.lead, settings), e.points)
+                for e in examples[::stride]
+            ]
+            parameters[f"moments_{n_states}"] = calibration.learn_moments(leads, choices)
+        self._is_tuned = True
         return parameters
 
     def _configure(self, parameters: Parameters) -> None:
-        moments, choices = parameters[f"moments_{self.n_states}"], self._choices()
-        solved = np.array([calibration.solve(moments[k], choices[k], k % 2 == 0) for k in range(6)])
-        self.beta_, self.gamma_, self.width_ = solved[BLENDED, 0], solved[BLENDED, 1], solved[:, 2]
+        choices = self._choices()
+        blend = calibration.solve_blend(parameters[f"moments_{self.n_states}"], choices)
+        if warning := calibration.senseless_blend_warning(blend):
+            warnings.warn(warning, UserWarning, stacklevel=4)
+        self.beta_, self.gamma_, self.width_ = blend
         self._settings = self._read_settings()
+        given = self.beta, self.gamma, self.width
+        self._is_tuned |= any(not isinstance(value, str | None) for value in given)
 
     def _delineate(self, lead: Lead) -> Points:
-        return read_points(track(lead, self._settings), self.beta_, self.gamma_, self.width_)
+        find = memory.MEMORY.find_beats if self._is_tuned else find_beats
+        return end_t_before_next_p(read_points(find(lead, self._settings), self._blend))
+
+    def _reconcile(self, points: Points) -> Points:
+        # Fusing leads and joining chunks can bring two waves together again.
+        points = end_t_before_next_p(points)
+        second = points["t_peak_2"]
+        next_p = np.append(points["p_on"][1:], np.nan)
+        return points | {"t_peak_2": np.where(second >= next_p, np.nan, second)}
 
 
 def _expand(name: str, value: Any, count: int, highest: float) -> Signal:

@@ -1,4 +1,7 @@
-"""Bounded least squares for a sum of Gaussians. SciPy's solver would take most of the run time."""
+"""Our addition: bounded least squares for a sum of Gaussians.
+
+SciPy's solver would take most of the run time.
+"""
 
 from __future__ import annotations
 
@@ -9,12 +12,22 @@ from numba import njit
 
 from skecg.arrays import Signal
 
+# Chosen for speed; the result is tested against SciPy's.
 _ITERATIONS = 40
+_TOLERANCE = 2e-4  # the share of the cost that a step must gain
+_FIRST_DAMPING, _EASING, _STIFFENING = 0.1, 4, 6  # Marquardt's factor, and how it changes
+_REACH = 5  # spreads beyond which a Gaussian is taken as zero
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _linearise(
-    p: Signal, t: Signal, y: Signal, memory: float, weight: float, prior: Signal, normal: Signal
+    p: Signal,
+    t: Signal,
+    y: Signal,
+    slope_weight: float,
+    weight: float,
+    prior: Signal,
+    normal: Signal,
 ) -> float:
     """Return the cost at ``p``; fill ``normal`` with J'J and, in its last row, J'r."""
     size, count = len(p), len(p) // 3
@@ -25,7 +38,7 @@ def _linearise(
         alpha, inverse, theta = p[g], math.exp(-p[count + g]), p[2 * count + g]
         for k in range(len(t)):
             z = (t[k] - theta) * inverse
-            if abs(z) < 5:
+            if abs(z) < _REACH:
                 bell = math.exp(-0.5 * z * z)
                 columns[g, k] = bell
                 columns[count + g, k] = alpha * bell * z * z
@@ -34,7 +47,7 @@ def _linearise(
     for i in range(size + 1):
         level = 0.0
         for k in range(len(t) - 1):
-            columns[i, k] = weight * (columns[i, k + 1] - memory * columns[i, k])
+            columns[i, k] = weight * (columns[i, k + 1] - slope_weight * columns[i, k])
             level += columns[i, k]
         for k in range(len(t) - 1):
             columns[i, k] -= 0.5 * level / (len(t) - 1)
@@ -80,7 +93,7 @@ def fit_gaussians(
     starts: Signal,
     t: Signal,
     y: Signal,
-    memory: float,
+    slope_weight: float,
     weight: float,
     prior: Signal,
     bounds: Signal,
@@ -88,25 +101,25 @@ def fit_gaussians(
     """Run Levenberg-Marquardt from each start, and return the best result and its cost.
 
     A vector ``p`` holds all amplitudes, then all log spreads, then all centres. With ``e`` the
-    misfit at the times ``t``, and ``d = e[1:] - memory * e[:-1]``, the cost is the sum of the
-    squares of ``weight * (d - d.mean() / 2)`` and of ``prior[:, :-1] @ p - prior[:, -1]``.
+    misfit at the times ``t``, and ``d = e[1:] - slope_weight * e[:-1]``, the cost is the sum of
+    the squares of ``weight * (d - d.mean() / 2)`` and of ``prior[:, :-1] @ p - prior[:, -1]``.
     ``bounds`` holds the lowest and the highest ``p``.
     """
     size = starts.shape[1]
     normal, tried = np.empty((size + 1, size + 1)), np.empty((size + 1, size + 1))
     best, lowest = starts[0].copy(), np.inf
     for k in range(len(starts)):
-        p, moved, damping = starts[k].copy(), np.empty(size), 0.1
-        cost = _linearise(p, t, y, memory, weight, prior, normal)
+        p, moved, damping = starts[k].copy(), np.empty(size), _FIRST_DAMPING
+        cost = _linearise(p, t, y, slope_weight, weight, prior, normal)
         for _ in range(_ITERATIONS):
             _step(p, normal, damping, bounds, moved)
-            gain = cost - _linearise(moved, t, y, memory, weight, prior, tried)
+            gain = cost - _linearise(moved, t, y, slope_weight, weight, prior, tried)
             if gain > 0:
                 p, moved, normal, tried = moved, p, tried, normal
-                cost, damping = cost - gain, damping / 4
+                cost, damping = cost - gain, damping / _EASING
             else:
-                damping *= 6
-            if abs(gain) < 2e-4 * cost:
+                damping *= _STIFFENING
+            if abs(gain) < _TOLERANCE * cost:
                 break
         if cost < lowest:
             best, lowest = p, cost
