@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from skecg.constraints import Interval, StrOptions
 from skecg.delineation.base import BaseDelineator
 from skecg.delineation.phase_space import plotting
-from skecg.delineation.phase_space.model import Portrait, Windows
-from skecg.delineation.phase_space.windows import MS, learn_threshold, learn_windows
+from skecg.delineation.phase_space.model import Portrait, Window, Windows
+from skecg.delineation.phase_space.windows import SAMPLE_MS, learn_threshold, learn_windows
 from skecg.engine import beats
 from skecg.engine.examples import Example
 from skecg.engine.inputs import check_span
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _AUTO = StrOptions({"auto"})
+_LONGEST_WINDOW_MS = 2000  # chosen: training gives none longer, so a file that has one is damaged
 
 
 class PhaseSpaceDetector(BaseDelineator):
@@ -33,7 +34,9 @@ class PhaseSpaceDetector(BaseDelineator):
     Parameters
     ----------
     delay_ms : float, default=4
-        The delay between the portrait's two coordinates, rounded to a multiple of 4 ms.
+        The delay between the portrait's two coordinates, rounded to a multiple of 4 ms. It opens
+        the loops of :meth:`plot_portrait`, but up to 28 ms it hardly moves their tips, and beyond
+        that it misplaces them. :ref:`phase-space-delay` explains why.
     low_pass_hz : float, default=100
         The upper edge of the band-pass, below 125 Hz. The lower edge is 0.5 Hz.
     threshold : float or "auto", default="auto"
@@ -102,11 +105,11 @@ class PhaseSpaceDetector(BaseDelineator):
     _finds_boundaries = False
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
         **BaseDelineator._parameter_constraints,
-        "delay_ms": [Interval(Real, MS / 2, 60, closed="right")],
+        "delay_ms": [Interval(Real, SAMPLE_MS / 2, 60, closed="right")],
         "low_pass_hz": [Interval(Real, 5, WORKING_FS / 2, closed="left")],
         "threshold": [Interval(Real, 0, 1, closed="right"), _AUTO],
         "p_window_ms": ["array-like", _AUTO],
-        "qs_window_ms": [Interval(Real, MS, 200, closed="both"), _AUTO],
+        "qs_window_ms": [Interval(Real, SAMPLE_MS, 200, closed="both"), _AUTO],
         "t_window_ms": ["array-like", _AUTO],
         "p_recurrence": [Interval(Real, 0, 1, closed="both")],
     }
@@ -173,14 +176,16 @@ class PhaseSpaceDetector(BaseDelineator):
             name: points[name][(points[name] >= first) & (points[name] < stop)].astype(int) - first
             for name in PEAKS
         }
-        return plotting.plot_portrait(u, v, peaks, self._lag() * MS, recording.name or "", ax)
+        return plotting.plot_portrait(
+            u, v, peaks, self._lag() * SAMPLE_MS, recording.name or "", ax
+        )
 
     def _coordinates(self, leads: Sequence[Lead]) -> NDArray[np.float64]:
         y = self._portrait(leads[0]).y * leads[0].scale
         return np.array([y, np.pad(y, (0, self._lag()), "edge")[self._lag() :]])
 
     def _lag(self) -> int:
-        return round(self.delay_ms / MS)
+        return round(self.delay_ms / SAMPLE_MS)
 
     def _portrait(self, lead: Lead) -> Portrait:
         return Portrait(lead, float(self.low_pass_hz), self._lag())
@@ -193,20 +198,22 @@ class PhaseSpaceDetector(BaseDelineator):
     def _check_parameters(self, parameters: Parameters) -> None:
         super()._check_parameters(parameters)
         for name in ("threshold", "p", "qs", "t"):
-            if not ((parameters[name] > 0) & (parameters[name] <= 2000)).all():
+            if not ((parameters[name] > 0) & (parameters[name] <= _LONGEST_WINDOW_MS)).all():
                 raise ValueError(f"its array {name!r} is out of range")
 
     def _configure(self, parameters: Parameters) -> None:
         p = _window("p_window_ms", self.p_window_ms, parameters["p"])
         t = _window("t_window_ms", self.t_window_ms, parameters["t"])
-        self.p_window_ms_, self.t_window_ms_ = (p[0], p[2]), (t[0], t[2])
+        self.p_window_ms_, self.t_window_ms_ = (p.nearest, p.farthest), (t.nearest, t.farthest)
         self.qs_window_ms_ = float(
-            parameters["qs"][2] if self.qs_window_ms == "auto" else self.qs_window_ms
+            Window(*parameters["qs"]).farthest if self.qs_window_ms == "auto" else self.qs_window_ms
         )
         self.threshold_ = float(
             parameters["threshold"] if self.threshold == "auto" else self.threshold
         )
-        self._windows = Windows(np.divide(p, MS), np.divide(t, MS), self.qs_window_ms_ / MS)
+        self._windows = Windows(
+            np.divide(p, SAMPLE_MS), np.divide(t, SAMPLE_MS), self.qs_window_ms_ / SAMPLE_MS
+        )
 
     def _delineate(self, lead: Lead) -> Points:
         portrait = self._portrait(lead)
@@ -216,9 +223,10 @@ class PhaseSpaceDetector(BaseDelineator):
         return portrait.peaks(r_peaks, self._windows, float(self.p_recurrence))
 
 
-def _window(name: str, given: Any, learned: NDArray) -> tuple[float, float, float]:
-    """Return a wave's nearest, usual and farthest time from R, in ms."""
-    near, usual, far = learned.tolist()
-    if not isinstance(given, str):
-        near, far = check_span(name, given)
-    return near, min(max(usual, near), far), far
+def _window(name: str, given: Any, learned: NDArray) -> Window:
+    """Return a wave's window in ms, with the ends that the user gave."""
+    window = Window(*learned.tolist())
+    if isinstance(given, str):
+        return window
+    nearest, farthest = check_span(name, given)
+    return Window(nearest, min(max(window.usual, nearest), farthest), farthest)

@@ -3,25 +3,53 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
 from skecg.arrays import Indices, Signal
+from skecg.preprocessing import WORKING_FS
 from skecg.preprocessing.filters import ranked
 
-# In samples at 250 Hz.
-_TURN = 6
-_LONGEST_HALF_QRS = 35
+MS = WORKING_FS / 1000  # samples in a millisecond
 
-_CLEARANCE = 0.3  # of a QRS
+# The QRS loop; all tuned.
+_TURN = round(24 * MS)  # the trajectory swings out and back within twice this
+_LOOP_CORE = round(40 * MS)  # the sharpest turn lies this near R
+_SHORTEST_HALF_QRS, _LONGEST_HALF_QRS = round(24 * MS), round(140 * MS)
+_AT_REST, _REST_TIME = 0.1, round(16 * MS)  # a share of the sharpest turn, and for how long
+_LEVEL_REACH = round(8 * MS)  # the isoelectric level is the median within this
+
+# Q and S; chosen to lie just above the noise of a clean lead.
+_LEAST_SWING = 0.02  # beyond the isoelectric level and back, as a share of the distance from R
+_RETURN_TIME = round(20 * MS)  # within which the trajectory must turn back
+
+# P and T; all tuned.
+_CLEARANCE = 0.3  # of the R point from the tallest other wave
 _UPRIGHT = 1.3  # most P and T waves point up, so a dip must be that much clearer to win
+_LOPSIDED = 2.5  # a tip is at most this many times as tall as its shorter flank
+_LEVEL_WEIGHT = 0.4  # of a tip's distance from the isoelectric level, in its claim
+_LEVEL_LIMIT = 3.0  # heights of the tip, beyond which that distance is baseline wander
+_LEAST_CLAIM = 0.1  # of its height, for a tip on the wrong side of that level
+
+
+class Search(NamedTuple):
+    """Where each beat's P or T wave is sought. Every field has one value a beat."""
+
+    r: Indices
+    start: Indices  # of the stretch that is free of other waves
+    stop: Indices
+    earliest: Indices  # time of a tip
+    usual: Indices
+    latest: Indices
+    start_level: Signal  # the isoelectric level at the stretch's ends
+    stop_level: Signal
 
 
 @njit(cache=True, nogil=True)
 def low_pass(x: Signal, fs: float, cutoff: float) -> Signal:
-    """Run a fourth-order Butterworth low-pass forwards and backwards."""
+    """Run the fourth-order Butterworth low-pass of the paper's section 3.1, in both directions."""
     k = math.tan(math.pi * cutoff / fs)
     # Two second-order sections, each with the numerator (1, 2, 1) times its gain.
     d1, d2 = 2 * math.sin(math.pi / 8), 2 * math.cos(math.pi / 8)
@@ -59,12 +87,12 @@ def loop_end(turns: Signal, r_peaks: Indices, direction: int) -> Indices:
     """Return where each QRS loop has come to rest, going backwards (-1) or forwards (1)."""
     ends, last = np.empty(len(r_peaks), dtype=np.int64), len(turns) - 1
     for k, r in enumerate(r_peaks):
-        level = 0.1 * turns[max(r - 10, 0) : r + 11].max()
+        level = _AT_REST * turns[max(r - _LOOP_CORE, 0) : r + _LOOP_CORE + 1].max()
         ends[k], lowest = r, np.inf
-        for step in range(6, _LONGEST_HALF_QRS):
+        for step in range(_SHORTEST_HALF_QRS, _LONGEST_HALF_QRS):
             t = min(max(r + direction * step, 0), last)
             motion = 0.0
-            for j in range(4):
+            for j in range(_REST_TIME):
                 motion = max(motion, turns[min(max(t + direction * j, 0), last)])
             if motion * step < lowest:  # if it never rests, the calmest early moment will do
                 ends[k], lowest = t, motion * step
@@ -75,8 +103,8 @@ def loop_end(turns: Signal, r_peaks: Indices, direction: int) -> Indices:
 
 
 @njit(cache=True, nogil=True)
-def _distance(u: float, v: float, r_height: float) -> float:
-    """Return the Euclidean distance from the R point.
+def distance_from_r(u: float, v: float, r_height: float) -> float:
+    """Return the paper's Euclidean distance from the R point.
 
     That point is taken on the diagonal. With a long delay no sample of the loop lies near there.
     """
@@ -93,15 +121,16 @@ def farthest_turn(
     """
     points, direction = np.full(len(r_peaks), -1, dtype=np.int64), 1 if reach > 0 else -1
     for k, r in enumerate(r_peaks):
-        farthest, at = 1.02 * math.sqrt(2) * abs(rest[k] - r_heights[k]), r
-        for step in range(1, abs(reach) + 6):
+        farthest, at = (1 + _LEAST_SWING) * distance_from_r(rest[k], rest[k], r_heights[k]), r
+        for step in range(1, abs(reach) + _RETURN_TIME + 1):
             t = r + direction * step
             if not 0 <= t < len(u):
                 break
-            distance = _distance(u[t], v[t], r_heights[k])
+            distance = distance_from_r(u[t], v[t], r_heights[k])
+            turned_back = distance < (1 - _LEAST_SWING) * farthest and abs(t - at) <= _RETURN_TIME
             if distance > farthest:
                 farthest, at = distance, t
-            elif distance < 0.98 * farthest and abs(t - at) <= 5 and 0 < abs(at - r) <= abs(reach):
+            elif turned_back and 0 < abs(at - r) <= abs(reach):
                 points[k] = at
     return points
 
@@ -111,20 +140,14 @@ def resting_levels(y: Signal, onsets: Indices) -> Signal:
     """Return the level just before each QRS loop, where the portrait has its centre."""
     levels = np.empty(len(onsets))
     for k, t in enumerate(onsets):
-        near = y[max(t - 2, 0) : t + 3].copy()
+        near = y[max(t - _LEVEL_REACH, 0) : t + _LEVEL_REACH + 1].copy()
         levels[k] = ranked(near, len(near) // 2)
     return levels
 
 
 @njit(cache=True, nogil=True)
 def wave_tips(
-    u: Signal,
-    v: Signal,
-    r_heights: Signal,
-    spans: NDArray,
-    rest: NDArray,
-    flank: int,
-    spread: float,
+    u: Signal, v: Signal, r_heights: Signal, search: Search, flank: int, spread: float
 ) -> tuple[Signal, Signal]:
     """Return the tip of each beat's P or T loop, and how far it stands out.
 
@@ -132,17 +155,13 @@ def wave_tips(
     R. Of several, the one wins that stands out most from the ``flank`` samples on both sides and
     from the isoelectric level, less so the farther it is from the usual time. ``spread`` is the
     logarithm of the ratio of times, from R, that halves its claim.
-
-    Each row of ``spans`` holds six times: the start of the stretch that is free of other waves,
-    the earliest, usual and latest time of a tip, the stretch's end, and R. ``rest`` has the
-    isoelectric level at both ends.
     """
-    tips, heights = np.full(len(spans), np.nan), np.zeros(len(spans))
-    for k in range(len(spans)):
-        start, stop = max(spans[k, 0], 0), min(spans[k, 4], len(u))
+    tips, heights = np.full(len(search.r), np.nan), np.zeros(len(search.r))
+    for k in range(len(search.r)):
+        start, stop = max(search.start[k], 0), min(search.stop[k], len(u))
         if stop - start < 3:
             continue
-        side = 1.0 if r_heights[k] >= rest[k, 0] else -1.0
+        side = 1.0 if r_heights[k] >= search.start_level[k] else -1.0
         # A wave as tall as R would pass through the R point and seem to have two tips, so then
         # that point is moved out along the diagonal.
         beyond = 0.0
@@ -151,10 +170,10 @@ def wave_tips(
         pole = r_heights[k] + side * beyond
         distance = np.empty(stop - start)
         for t in range(start, stop):
-            distance[t - start] = _distance(u[t], v[t], pole)
+            distance[t - start] = distance_from_r(u[t], v[t], pole)
 
-        best = 0.0
-        for t in range(max(spans[k, 1], start + 1), min(spans[k, 3] + 1, stop - 1)):
+        best, drift = 0.0, search.stop_level[k] - search.start_level[k]
+        for t in range(max(search.earliest[k], start + 1), min(search.latest[k] + 1, stop - 1)):
             i = t - start
             left, right = distance[i] - distance[i - 1], distance[i] - distance[i + 1]
             if left * right < 0 or left == 0:
@@ -162,15 +181,16 @@ def wave_tips(
             sign = 1.0 if left > 0 else -1.0
             before, after = _drop(distance, i, -1, flank, sign), _drop(distance, i, 1, flank, sign)
             # A ripple beside another wave has one long flank, which must not make it tall.
-            height = min(math.sqrt(before * after), 2.5 * min(before, after))
-            level = rest[k, 0] + (rest[k, 1] - rest[k, 0]) * i / (stop - start)
-            away = sign * (distance[i] - _distance(level, level, pole))
-            score = max(height + 0.4 * min(away, 3 * height), 0.1 * height)
-            score *= _UPRIGHT if sign * side < 0 else 1.0
-            ratio = (abs(t - spans[k, 5]) + 1) / (abs(spans[k, 2] - spans[k, 5]) + 1)
-            score /= 1 + (math.log(ratio) / spread) ** 2
-            if score > best:
-                best, heights[k] = score, height
+            height = min(math.sqrt(before * after), _LOPSIDED * min(before, after))
+            level = search.start_level[k] + drift * i / (stop - start)
+            away = sign * (distance[i] - distance_from_r(level, level, pole))
+            claim = height + _LEVEL_WEIGHT * min(away, _LEVEL_LIMIT * height)
+            claim = max(claim, _LEAST_CLAIM * height)
+            claim *= _UPRIGHT if sign * side < 0 else 1.0
+            ratio = (abs(t - search.r[k]) + 1) / (abs(search.usual[k] - search.r[k]) + 1)
+            claim /= 1 + (math.log(ratio) / spread) ** 2
+            if claim > best:
+                best, heights[k] = claim, height
                 tips[k] = t + 0.5 * (left - right) / (left + right)
     return tips, heights
 

@@ -1,4 +1,4 @@
-"""Learn the search windows and the threshold from annotated beats."""
+"""Our addition: learn the search windows and the threshold from annotated beats."""
 
 from __future__ import annotations
 
@@ -7,17 +7,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from skecg.arrays import Signal
-from skecg.delineation.phase_space.model import Portrait
+from skecg.delineation.phase_space.model import Portrait, Window
 from skecg.engine.beats import SAME_BEAT, distance_to_nearest
 from skecg.engine.examples import Example
 from skecg.metrics.matching import pair_nearest
 from skecg.preprocessing import WORKING_FS
 from skecg.preprocessing.threshold import local_rr, qt_stretch, select_beats
 
-MS = 1000 / WORKING_FS
-THRESHOLDS = np.linspace(0.1, 0.7, 13)
-# For a wave that the annotations never mark: the nearest, usual and farthest time from R in ms.
-_UNMARKED = {"p": (70.0, 150.0, 350.0), "t": (130.0, 270.0, 500.0), "qs": (20.0, 50.0, 100.0)}
+SAMPLE_MS = 1000 / WORKING_FS
+THRESHOLDS = np.linspace(0.1, 0.7, 13)  # chosen to reach from a P wave's size to a small QRS's
+_SLACK = 0.001  # of the beats; chosen, as fewer errors do not tell two thresholds apart
+# In ms, for a wave that the annotations never mark; chosen to be wider than any normal beat's.
+_UNMARKED = {
+    "p": Window(nearest=70.0, usual=150.0, farthest=350.0),
+    "t": Window(nearest=130.0, usual=270.0, farthest=500.0),
+    "qs": Window(nearest=20.0, usual=50.0, farthest=100.0),
+}
+_LONGEST_MS = 1000  # chosen: a mark farther from R belongs to another beat
+# The share of the marks that a window may leave out at either end; chosen. A QRS's ends lie
+# beyond its Q and S, so more of those may go.
+_LEFT_OUT = {"p": 0.005, "t": 0.005, "qs": 0.05}
+# Chosen, so that a few beats of one patient serve for others.
+_MARGIN = 0.1  # beyond the marks, as a share of their time from R
+_NEAREST_AT_MOST, _FARTHEST_AT_LEAST = 0.6, 1.5  # of the usual time
 
 
 def learn_threshold(examples: Sequence[Example], portraits: Sequence[Portrait]) -> float:
@@ -34,7 +46,7 @@ def learn_threshold(examples: Sequence[Example], portraits: Sequence[Portrait]) 
             kept = select_beats(loops, sizes, threshold)
             missed = distance_to_nearest(marked, loops[kept].astype(float)) > SAME_BEAT
             errors[i] += missed.sum() + (kept & false).sum()
-    slack = 0.001 * sum(len(example.points["r_peak"]) for example in examples)
+    slack = _SLACK * sum(len(example.points["r_peak"]) for example in examples)
     return float(np.median(THRESHOLDS[errors <= errors.min() + slack]))
 
 
@@ -55,12 +67,13 @@ def learn_windows(
             times["qs"].append(np.abs(points[name] - r))
     windows = {}
     for name, parts in times.items():
-        values = np.concatenate(parts) * MS
-        values = values[(values > 0) & (values < 1000)]
+        values = np.concatenate(parts) * SAMPLE_MS
+        values = values[(values > 0) & (values < _LONGEST_MS)]
         if not len(values):
             windows[name] = np.array(_UNMARKED[name])
             continue
-        low, usual, high = np.quantile(values, [0.005, 0.5, 0.95 if name == "qs" else 0.995])
-        # The margins let a few beats of one patient serve for others.
-        windows[name] = np.array([min(0.9 * low, 0.6 * usual), usual, max(1.1 * high, 1.5 * usual)])
+        low, usual, high = np.quantile(values, [_LEFT_OUT[name], 0.5, 1 - _LEFT_OUT[name]])
+        nearest = min((1 - _MARGIN) * low, _NEAREST_AT_MOST * usual)
+        farthest = max((1 + _MARGIN) * high, _FARTHEST_AT_LEAST * usual)
+        windows[name] = np.array(Window(nearest, usual, farthest))
     return windows
