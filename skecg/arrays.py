@@ -9,3 +9,7 @@ Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 #: The samples of one lead.
 Signal = NDArray[np.float64]
+#: For each sample, the states that it may be in, as bits. No bit means that nothing is known.
+Labels = NDArray[np.uint16]
+#: Fixed-point numbers, as the networks compute with.
+Fixed = NDArray[np.int16]

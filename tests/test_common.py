@@ -185,6 +185,7 @@ def test_fitting_twice_gives_the_same(Delineator):
     assert any(not np.array_equal(first[name], shipped[name]) for name in shipped)
 
 
+@pytest.mark.filterwarnings("ignore:.*no heartbeat")
 def test_grid_search(Delineator):
     # The first lead runs backwards in time, so only the second can score.
     two_leads = [Recording([x.signal[::-1], x.signal], 250) for x in X]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from skecg import Recording, SignalWarning
-from skecg.datasets import add_noise, make_ecg
+from skecg.datasets import add_noise, load_mitdb, make_ecg
 from skecg.fiducials import POINTS
 from skecg.metrics import delineation_score
 
@@ -96,6 +96,48 @@ def test_electrode_off(Delineator, noise):
     table = run(Delineator, x)
     assert not table["r_peak"].between(start + 25, stop - 25).any()
     assert f1(clean[~clean["r_peak"].between(start - 250, stop + 250)], table, "r_peak") == 1
+
+
+@pytest.mark.parametrize(("size", "seconds"), [(0.4, 20), (1.5, 4)])
+def test_loud_noise_is_a_gap_and_not_a_pause(Delineator, size, seconds):
+    x, _ = simulate(20 + seconds)
+    clean, start, stop = run(Delineator, x), 10 * FS, (10 + seconds) * FS
+    x[start:stop] = np.random.default_rng(0).normal(0, size, stop - start)
+    table = run(Delineator, x)
+    assert list(table.gap_causes) == ["noise"]
+    np.testing.assert_allclose(table.gaps, [[start, stop]], atol=0.6 * FS)
+    assert table.intervals()["rr"].max() < 1200
+    assert f1(clean[~clean["r_peak"].between(start - FS, stop + FS)], table, "r_peak") == 1
+
+
+@pytest.mark.parametrize("n_missed", [3, 5, 14])
+def test_a_true_pause_stays_a_pause(Delineator, n_missed):
+    recording, truth = make_ecg(20 + n_missed, heart_rate_std=0, random_state=1)
+    x, r = recording.signal.copy(), truth["r_peak"].to_numpy(int)
+    start, stop = r[9] + 150, r[9 + n_missed] + 150
+    x[start:stop] = np.linspace(x[start], x[stop], stop - start)
+    table = run(Delineator, x + np.random.default_rng(0).normal(0, 0.008, len(x)))
+    assert len(table.gaps) == 0
+    assert table.intervals()["rr"].max() == pytest.approx(1000 * (n_missed + 1), abs=30)
+
+
+@pytest.mark.real_data
+def test_ventricular_fibrillation_is_a_gap(Delineator):
+    """MIT-BIH's record 207 is in ventricular flutter from 1,541 to 1,639 s."""
+    x = load_mitdb(records=207).data[0].read(1520 * 360, 1660 * 360)[0]
+    table = run(Delineator, x, 360)
+    lengths = np.diff(table.gaps).ravel()[np.array(table.gap_causes) == "fibrillation"]
+    assert 85 < lengths.sum() / 360 < 105
+    assert table["r_peak"].between(30 * 360, 110 * 360).sum() < 20  # of some 380 flutter waves
+    assert table["r_peak"].count() > 20
+
+
+def test_given_beats_are_kept_even_in_noise(Delineator):
+    x, truth = simulate(12)
+    x[1000:2000] += np.random.default_rng(0).normal(0, 1, 1000)
+    r_peaks = truth["r_peak"].to_numpy(int)
+    table = run(Delineator, Recording(x, FS, r_peaks=r_peaks))
+    assert table["r_peak"].dropna().tolist() == r_peaks.tolist()
 
 
 def test_clipped_r_waves(Delineator):

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from skecg.arrays import Floats
 from skecg.fiducials import POINTS, Points, pair_nearest
 from skecg.preprocessing import WORKING_FS, Lead, beat_quality, kernels
 
 #: The eleven points as rows and the beats as columns.
-Matrix = NDArray[np.float64]
+Matrix = Floats
 
 P_ON, P_PEAK, P_OFF, QRS_ON, Q_PEAK, R_PEAK, S_PEAK, QRS_OFF, T_ON, T_PEAK, T_OFF = range(11)
 SAME_BEAT = 0.15 * WORKING_FS
@@ -96,7 +97,6 @@ def drop_unseen(points: Points, hidden: NDArray[np.bool_], guard: bool = True) -
     beside a hidden stretch.
     """
     matrix = np.array([points[point] for point in POINTS], dtype=float)
-    had_qrs = np.isfinite(matrix[R_PEAK])
     seen = (matrix > -0.5) & (matrix < len(hidden) - 0.5)
     if np.count_nonzero(hidden):
         at = np.rint(np.where(seen, matrix, 0)).astype(np.intp)
@@ -104,7 +104,12 @@ def drop_unseen(points: Points, hidden: NDArray[np.bool_], guard: bool = True) -
         if guard:
             around = at[R_PEAK, :, None] + np.arange(-_GAP_GUARD, _GAP_GUARD + 1)
             seen[R_PEAK] &= ~hidden.take(around, mode="clip").any(axis=1)
-    seen[P_PEAK] &= seen[R_PEAK] == had_qrs
+    return keep_seen(points, matrix, seen)
+
+
+def keep_seen(points: Points, matrix: Matrix, seen: NDArray[np.bool_]) -> Points:
+    """Keep the points that are ``seen``, with their peak and their QRS. ``matrix`` is changed."""
+    seen[P_PEAK] &= seen[R_PEAK] == np.isfinite(matrix[R_PEAK])
     seen[T_PEAK] &= seen[R_PEAK]
     matrix[~(seen & seen[_PEAK_OF])] = np.nan
     return in_time_order(points | dict(zip(POINTS, matrix, strict=True)))
@@ -140,11 +145,14 @@ def to_native(points: Points, lead: Lead, positions: Sequence[str], snap: bool) 
     native = points | dict(zip(POINTS, matrix + lead.start, strict=True))
     for name in positions:
         if name in points:
-            # Such a column is named after its point, as in p_on_low, and goes when that does.
-            owner = next((point for point in POINTS if name.startswith(point)), "r_peak")
             values = np.clip(np.rint(points[name] * lead.step), 0, last) + lead.start
-            native[name] = np.where(np.isnan(native[owner]), np.nan, values)
+            native[name] = np.where(np.isnan(native[owner_of(name)]), np.nan, values)
     return in_time_order(native)  # an R peak may have moved past a lone P wave
+
+
+def owner_of(position: str) -> str:
+    """Return the point that a column such as ``p_on_low`` is named after, and goes with."""
+    return next((point for point in POINTS if position.startswith(point)), "r_peak")
 
 
 def _step_off_dropouts(matrix: Matrix, faulty: NDArray[np.bool_], reach: int) -> None:

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from skecg.arrays import Floats
 from skecg.engine import beats
-from skecg.engine.gaps import Gap, clip_gaps
+from skecg.engine.cleaning import SHORTEST_S, Reading, clean
 from skecg.fiducials import Points
-from skecg.preprocessing import Lead, faults, prepare_lead
 from skecg.recording import Recording
+
+__all__ = ["SHORTEST_S"]
 
 CHUNK_S = 300.0
 OVERLAP_S = 10.0
-SHORTEST_S = 0.4  # less cannot hold a QRS and the trace beside it
 _SEAM_S = 2.0
 
 
@@ -35,51 +34,22 @@ def plan_chunks(start: int, stop: int, fs: float) -> list[Chunk]:
     return [Chunk(a, b) for a, b in pairwise(edges)]
 
 
-class Reading(NamedTuple):
-    """A chunk and the signal beside it."""
-
-    stretches: Iterator[list[Lead]]  # the usable leads of each stretch between long gaps
-    gaps: list[Gap]  # of the chunk itself, where no lead has usable samples
-    samples: Floats  # raw, of shape (n_leads, n_times)
-
-
 def read_chunk(
-    recording: Recording, chunk: Chunk, leads: Sequence[int], speed: float = 1.0
+    recording: Recording,
+    chunk: Chunk,
+    leads: Sequence[int],
+    speed: float = 1.0,
+    trust: bool = False,
 ) -> Reading:
-    """Read and clean a chunk. Its time is stretched by ``speed``, to that of a human heart."""
-    fs = recording.fs / speed
-    overlap = round(OVERLAP_S * fs)
+    """Read and clean a chunk, and the signal beside it.
+
+    With ``trust``, or where the recording comes with its beats, noise is not made a gap: a person
+    has said that it can be read.
+    """
+    overlap = round(OVERLAP_S * recording.fs / speed)
     first = max(chunk.start - overlap, 0)
     samples = recording.read(first, min(chunk.stop + overlap, recording.n_times), leads)
-    faulty = [faults.find_faults(x, fs) for x in samples]
-    spans = faults.runs(faulty[0] if len(faulty) == 1 else np.logical_and.reduce(faulty)).tolist()
-    # Short gaps are bridged, so that the beats beside them keep their context.
-    long = [edge for a, b in spans if b - a >= faults.BLOCK_S * fs for edge in (a, b)]
-    edges = [0, *long, samples.shape[1]]
-
-    def stretches() -> Iterator[list[Lead]]:
-        for a, b in zip(edges[::2], edges[1::2], strict=True):
-            usable = [
-                prepare_lead(
-                    x[a:b],
-                    recording.fs,
-                    start=first + a,
-                    faulty=bad[a:b],
-                    r_peaks=recording.r_peaks,
-                    speed=speed,
-                )
-                for x, bad in zip(samples, faulty, strict=True)
-                if b - a - np.count_nonzero(bad[a:b]) >= SHORTEST_S * fs
-            ]
-            if usable:
-                yield usable
-
-    gaps = [
-        Gap(first + a, first + b, faults.cause_of(samples[:, a:b]))
-        for a, b in spans
-        if b - a > faults.BRIEF_S * fs
-    ]
-    return Reading(stretches(), clip_gaps(gaps, chunk.start, chunk.stop), samples)
+    return clean(samples, first, recording.fs, speed, recording.r_peaks, trust)
 
 
 def join_chunks(parts: Sequence[Points], chunks: Sequence[Chunk], fs: float) -> Points:

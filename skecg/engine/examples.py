@@ -108,7 +108,7 @@ def make_examples(
     for chunk in chunks.plan_chunks(int(times.min()), last, recording.fs / speed):
         if not ((times >= chunk.start) & (times < chunk.stop)).any():
             continue
-        for stretch in chunks.read_chunk(recording, chunk, leads, speed).stretches:
+        for stretch in chunks.read_chunk(recording, chunk, leads, speed, trust=True).stretches:
             for lead in stretch:
                 start = max(chunk.start, lead.start)
                 stop = min(chunk.stop, lead.start + len(lead.native))

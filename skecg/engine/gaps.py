@@ -5,6 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from skecg.engine import beats
+from skecg.points import POINTS, Points
+
 
 class Gap(NamedTuple):
     """The samples ``[start, stop)``: "missing", "flat", "noise" or "fibrillation"."""
@@ -29,3 +34,17 @@ def join_gaps(parts: Iterable[Sequence[Gap]]) -> list[Gap]:
         else:
             joined.append(gap)
     return joined
+
+
+def outside_gaps(points: Points, gaps: Sequence[Gap], positions: Sequence[str] = ()) -> Points:
+    """Remove the points that lie in some sorted gaps, and the ``positions`` named after them."""
+    if not gaps:
+        return points
+    edges = np.array([(gap.start, gap.stop) for gap in gaps]).ravel()
+    matrix = np.array([points[point] for point in POINTS])
+    kept = beats.keep_seen(
+        points, matrix, np.isfinite(matrix) & (edges.searchsorted(matrix, "right") % 2 == 0)
+    )
+    for name in set(positions) & set(kept):
+        kept[name] = np.where(np.isnan(kept[beats.owner_of(name)]), np.nan, kept[name])
+    return kept

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from numpy.typing import NDArray
 
 from skecg.arrays import Floats
 from skecg.engine import beats, chunks, parallel
-from skecg.engine.gaps import Gap, join_gaps
+from skecg.engine.cleaning import Reading
+from skecg.engine.gaps import Gap, clip_gaps, join_gaps, outside_gaps
 from skecg.engine.inputs import MIN_FS
+from skecg.engine.pauses import false_pauses
 from skecg.engine.species import looks_like_an_animal
 from skecg.points import Points
 from skecg.preprocessing import Lead
@@ -76,19 +79,14 @@ class Runner:
         The finder may return further arrays of any shape with one row a beat. They are kept.
         """
         indices, plan = self.lead_indices(recording), self._plan(recording)
-        snap = self.snaps_peaks and len(indices) == 1
 
         def run(chunk: chunks.Chunk) -> Found:
             reading = chunks.read_chunk(recording, chunk, indices, self.speed)
-            parts = []
-            for leads in reading.stretches:
-                for lead in leads:
-                    lead.seed = (self.seed + chunk.start) % 2**31
-                    lead.n_jobs = n_jobs if len(plan) == 1 else 1
-                parts.append(beats.to_native(finder(leads), leads[0], self.positions, snap))
-            # One lead that shows an animal's beats is enough, since another may be noise.
-            votes = [looks_like_an_animal(x, recording.fs / self.speed) for x in reading.samples]
-            return Found(beats.concatenate(parts), reading.gaps, max(votes, key=sum))
+            for lead in chain.from_iterable(reading.stretches):
+                lead.seed = (self.seed + chunk.start) % 2**31
+                lead.n_jobs = n_jobs if len(plan) == 1 else 1
+            found = self.find_in(reading, finder, recording.fs)
+            return found._replace(gaps=clip_gaps(found.gaps, chunk.start, chunk.stop))
 
         with parallel.one_blas_thread():
             results = parallel.map_chunks(run, plan, n_jobs, progress)
@@ -96,8 +94,24 @@ class Runner:
         points = chunks.join_chunks([result.points for result in results], plan, fs)
         if recording.r_peaks is not None:
             points = beats.restore_given(points, recording.r_peaks, fs)
-        animal = [vote for result in results for vote in result.animal]
-        return Found(points, join_gaps(result.gaps for result in results), animal)
+        gaps = join_gaps(result.gaps for result in results)
+        if len(plan) > 1 and recording.r_peaks is None:  # two chunks may differ at a gap's edge
+            points = outside_gaps(points, gaps, self.positions)
+        return Found(points, gaps, [vote for result in results for vote in result.animal])
+
+    def find_in(self, reading: Reading, finder: Finder, fs: float) -> Found:
+        """Run a finder over the stretches of one reading, whose samples have the rate ``fs``."""
+        parts, gaps = [], list(reading.gaps)
+        snap = self.snaps_peaks and len(reading.samples) == 1
+        for leads in reading.stretches:
+            found = finder(leads)
+            points = beats.to_native(found, leads[0], self.positions, snap)
+            if leads[0].r_peaks is None and (false := false_pauses(found["r_peak"], leads)):
+                points, gaps = outside_gaps(points, false, self.positions), gaps + false
+            parts.append(points)
+        # One lead that shows an animal's beats is enough, since another may be noise.
+        votes = [looks_like_an_animal(x, fs / self.speed) for x in reading.samples]
+        return Found(beats.concatenate(parts), gaps, max(votes, key=sum))
 
     def trace(
         self, recording: Recording, compute: Callable[[Sequence[Lead]], NDArray], n_rows: int
@@ -120,7 +134,7 @@ class Runner:
                     computed = compute(leads)
                 for curve, values in zip(curves, computed, strict=True):
                     curve[own] = np.interp(first.from_native(own), np.arange(len(values)), values)
-            for gap in reading.gaps:
+            for gap in clip_gaps(reading.gaps, chunk.start, chunk.stop):
                 curves[:, gap.start : gap.stop] = np.nan
         return curves
 

@@ -15,7 +15,8 @@ _WINDOW_S, _WINDOW_EVERY_S = 4.0, 60.0
 _SAME_QRS_S = 0.04  # a mouse's beats are at least 70 ms apart
 _FASTEST_HUMAN_BPM, _SLOWEST_RABBIT_BPM, _FASTEST_MOUSE_BPM = 320, 140, 1000
 # A QRS's height over its steepest slope: 2 ms in a mouse, 6 in a rabbit, 10 or more in an infant.
-_HUMAN_RISE_MS, _NARROW_RISE_MS = 8.0, 16.0
+_HUMAN_RISE_MS = 8.0
+_LEAST_RISE = 2.5  # samples; at a low rate no QRS can seem to rise sooner
 _PACING_SPIKE_MS = 4.0  # at half its height
 
 
@@ -57,7 +58,7 @@ def _has_animal_beats(x: Signal, fs: float) -> bool:
         return False
     rise_ms = np.median(np.ptp(complexes, axis=1)) / steepest * 1000 * lag / fs
     if bpm > _FASTEST_HUMAN_BPM:
-        return bool(short > 0.6 * long and rise_ms < _NARROW_RISE_MS)
+        return bool(short > 0.6 * long and rise_ms < max(_HUMAN_RISE_MS, 1000 * _LEAST_RISE / fs))
     heights = np.abs(complexes - np.median(complexes, axis=1, keepdims=True))
     width_ms = np.median((heights > heights.max(axis=1, keepdims=True) / 2).sum(axis=1)) * 1000 / fs
     return bool(short > 0.8 * long and rise_ms < _HUMAN_RISE_MS and width_ms > _PACING_SPIKE_MS)

@@ -1,17 +1,12 @@
-"""The loops that every delineation runs.
-
-A new installation compiles these before its first result. So they are few, take one set of types,
-and leave allocation, slicing and even ``min`` and ``max`` to their callers, since numba compiles
-each of those too.
-"""
+"""The loops that clean every lead and judge every beat."""
 
 from __future__ import annotations
 
 from numba import njit
 
 from skecg.arrays import Floats, Floats32, Indices, Signal
+from skecg.preprocessing.jit import OPTIONS
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SUMS_IN_ANY_ORDER = {"reassoc", "contract"}
 
 # A beat's window, in samples at 250 Hz: its reach before and after the R peak, and half its QRS.
@@ -20,7 +15,7 @@ _WINDOW = BEFORE + AFTER
 _NEIGHBOURS = 4
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def high_pass_section(x: Signal, direction: int, level: float, a1: float, a2: float) -> None:
     """Run a second-order high-pass in place, forwards (1) or backwards (-1), from a level."""
     gain = (1 - a1 + a2) / 4
@@ -35,7 +30,7 @@ def high_pass_section(x: Signal, direction: int, level: float, a1: float, a2: fl
         i += direction
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def bridge_spikes(x: Signal, w: int, floor: float) -> None:
     """Bridge, in place, pulses of ``2 w`` samples that pass ``floor`` and leave a calm trace."""
     for i in range(2 * w, len(x) - 2 * w):
@@ -49,7 +44,7 @@ def bridge_spikes(x: Signal, w: int, floor: float) -> None:
                     x[i - w + j] = x[i - w] + (rise - fall) * j / (2 * w)
 
 
-@njit(fastmath=_SUMS_IN_ANY_ORDER, **_OPTIONS)
+@njit(fastmath=_SUMS_IN_ANY_ORDER, **OPTIONS)
 def polyphase(padded: Signal, phases: Floats, down: int, out: Signal) -> None:
     """Filter and resample. Row ``p`` of ``phases`` serves outputs ``p / up`` past an input."""
     up, n_taps = phases.shape
@@ -65,7 +60,7 @@ def polyphase(padded: Signal, phases: Floats, down: int, out: Signal) -> None:
             first, phase = first + 1, phase - up
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def fill_ramps(edges: Indices, levels: Floats, out: Signal) -> None:
     """Draw a line from each level to the next, between the corresponding edges."""
     for k in range(len(edges) - 1):
@@ -75,7 +70,7 @@ def fill_ramps(edges: Indices, levels: Floats, out: Signal) -> None:
             ramp[i] = level + slope * i
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def snap_peaks(peaks: Floats, snapped: Floats, signal: Signal, native: Signal, reach: int) -> None:
     """Move each of ``snapped``, an index of ``native``, to the extremum within ``reach``.
 
@@ -94,7 +89,7 @@ def snap_peaks(peaks: Floats, snapped: Floats, signal: Signal, native: Signal, r
                 snapped[row, beat] = i
 
 
-@njit(fastmath=_SUMS_IN_ANY_ORDER, **_OPTIONS)
+@njit(fastmath=_SUMS_IN_ANY_ORDER, **OPTIONS)
 def measure_slopes(x: Signal, beats: Indices, slopes: Floats32, sizes: Floats) -> None:
     """Fill in the slope around each beat, smoothed to about 10 to 35 Hz, and three sizes of it.
 
@@ -117,7 +112,7 @@ def measure_slopes(x: Signal, beats: Indices, slopes: Floats32, sizes: Floats) -
         sizes[0, k], sizes[1, k], sizes[2, k] = before, steepest, after
 
 
-@njit(fastmath=_SUMS_IN_ANY_ORDER, **_OPTIONS)
+@njit(fastmath=_SUMS_IN_ANY_ORDER, **OPTIONS)
 def match_neighbours(slopes: Floats32, norms: Floats32, likeness: Signal) -> None:
     """Raise each beat's ``likeness`` to its best correlation with a neighbour, within a sample."""
     for k in range(len(slopes)):

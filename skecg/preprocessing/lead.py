@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from skecg.arrays import Mask, Signal
 from skecg.preprocessing import blocks, faults, filters, kernels
+from skecg.preprocessing.convnet.features import Frames, frames_of
 
 WORKING_FS = 250.0
 HIGH_PASS_HZ = 0.5
@@ -56,6 +57,13 @@ class Lead:
     seed: int = 0
     n_jobs: int = 1
     speed: float = 1.0
+    _frames: Frames | None = field(default=None, init=False, repr=False, compare=False)
+
+    def frames(self) -> Frames:
+        """Return the features that the networks read. They are computed once."""
+        if self._frames is None:
+            self._frames = frames_of(self.signal, round(self.start / self.step))
+        return self._frames
 
     def to_native(self, positions: NDArray) -> Signal:
         """Convert positions in ``signal`` to the recording's sample positions."""

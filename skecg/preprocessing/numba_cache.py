@@ -33,7 +33,7 @@ def _probe() -> None:
 def cache_folder(source: Path) -> Path:
     """Return the writable folder in which numba keeps the kernels of a source file."""
     stand_in = FunctionType(_probe.__code__.replace(co_filename=str(source)), globals())
-    return Path(numba.njit(cache=True)(stand_in).stats.cache_path)
+    return Path(str(numba.njit(cache=True)(stand_in).stats.cache_path))
 
 
 def _use_a_temporary_folder() -> None:
@@ -64,7 +64,7 @@ def _prepare_cache() -> None:
 
     It passes over a folder that it cannot write to, so they are copied to the one that it chose.
     """
-    asked_for, here = numba.config.CACHE_DIR, Path(__file__)
+    asked_for, here = numba.config.CACHE_DIR, Path(__file__)  # type: ignore[attr-defined]
     try:
         chosen = cache_folder(here)
     except RuntimeError:

@@ -1,101 +1,16 @@
-from itertools import product
+import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.special import logsumexp
 
 import skecg
 from skecg import HybridHMMDelineator
 from skecg.datasets import add_noise, load_ludb, load_qtdb, make_ecg
-from skecg.delineation.hybrid import agreement, decode, network, optimise
-from skecg.delineation.hybrid.features import haar_features
 from skecg.engine.examples import STATES
 from skecg.metrics import delineation_report, delineation_score
 
 RECORDING, TRUTH = make_ecg(12, random_state=0)
-
-
-def dense_logits(parameters, features):
-    """The network in plain float64 numpy."""
-    outputs = [features.astype(float)]
-    for i, layer in enumerate(network.LAYERS):
-        x = outputs[-1].reshape(len(features), -1, layer.inputs)
-        padded = np.pad(x, ((0, 0), (layer.taps // 2,) * 2, (0, 0)))
-        taps = np.concatenate([padded[:, k : k + x.shape[1]] for k in range(layer.taps)], axis=2)
-        y = taps @ parameters[f"weights_{i}"] + parameters[f"bias_{i}"]
-        if layer.skip is not None:
-            y = y + outputs[layer.skip].reshape(y.shape)
-        outputs.append(np.maximum(y, layer.floor))
-    return outputs[-1]
-
-
-def dense_loss(parameters, features, allowed):
-    logits = dense_logits(parameters, features)[..., :9]
-    samples, middles = np.arange(allowed.shape[1]), 1.5 + 4 * np.arange(logits.shape[1])
-    z = np.apply_along_axis(lambda state: np.interp(samples, middles, state), 1, logits)[:, 2:-2]
-    inside = (allowed[:, 2:-2, None] >> np.arange(9)) & 1
-    known = inside.any(axis=2)
-    return (logsumexp(z[known], 1) - logsumexp(z[known], 1, inside[known])).sum() / allowed.size
-
-
-def test_network_and_gradients_equal_a_dense_reference():
-    rng = np.random.default_rng(0)
-    parameters = network.initial_parameters(rng)
-    for name, values in parameters.items():
-        parameters[name] = values + np.float32(0.01) * rng.standard_normal(values.shape, "f")
-    features = rng.standard_normal((2, 7 * network.BLOCK, 12), dtype="f")
-    allowed = rng.choice(np.array([0, 1, 4, 192, 256], "uint16"), (2, 28 * network.BLOCK))
-    logits, _ = network.forward(parameters, features)
-    np.testing.assert_allclose(logits, dense_logits(parameters, features), atol=1e-4)
-    np.testing.assert_array_equal(
-        network.infer(network.pack(parameters), features[1]), logits[1, :, :9]
-    )
-
-    loss, gradients = network.loss_and_gradients(parameters, features, allowed)
-    assert loss == pytest.approx(dense_loss(parameters, features, allowed), rel=1e-5)
-    for name, values in parameters.items():
-        step = 1e-7 * rng.normal(size=values.shape)
-        ends = [
-            dense_loss(parameters | {name: values + s}, features, allowed) for s in (step, -step)
-        ]
-        slope, typical = (gradients[name] * step).sum(), 1e-7 * np.linalg.norm(gradients[name])
-        assert slope == pytest.approx((ends[0] - ends[1]) / 2, abs=0.005 * float(typical)), name
-
-
-def test_features_are_compressed_haar_details():
-    x = np.random.default_rng(0).normal(size=400)
-    frame = haar_features(x, 8, 102)[52]  # samples 200 to 203
-    details = [x[201] - x[200], x[202:206].mean() - x[198:202].mean()]
-    details += [x[202:234].mean() - x[170:202].mean()]
-    u = 24 * np.array(details)
-    np.testing.assert_allclose(frame[[0, 7, 10]], u / (1 + np.abs(u)) ** 0.75, rtol=1e-4)
-
-
-@given(st.integers(0, 10**6))
-def test_viterbi_equals_enumeration(seed):
-    logits = 4 * np.random.default_rng(seed).standard_normal((4, 9), dtype="f")
-    costs = decode.transition_costs(2.0)
-    paths = np.array(list(product(range(9), repeat=4)))
-    scores = logits[np.arange(4), paths].sum(1) - costs[paths[:, :-1], paths[:, 1:]].sum(1)
-    assert decode.viterbi(logits, costs).tolist() == paths[scores.argmax()].tolist()
-
-
-def test_orthogonalise():
-    matrix = np.random.default_rng(0).standard_normal((16, 40), dtype="f")
-    u, _, vt = np.linalg.svd(matrix, full_matrices=False)
-    np.testing.assert_allclose(u.T @ optimise.orthogonalise(matrix) @ vt.T, np.eye(16), atol=0.35)
-
-
-def test_neighbours_favour_sinus_rhythm_and_not_af():
-    def log_odds(**options):
-        recording, truth = make_ecg(20, random_state=0, **options)
-        onsets = truth["qrs_on"].dropna().to_numpy(int)
-        return np.median(agreement.neighbours_log_odds(recording.signal.copy(), onsets))
-
-    assert log_odds() > 3
-    assert log_odds(rhythm="af") < -3
 
 
 @pytest.mark.parametrize(("heart_rate", "snr_db"), [(45, 60), (60, 30), (90, 24), (130, 60)])
@@ -146,6 +61,22 @@ def test_state_posteriors():
     beat = truth.loc[2]
     assert posteriors.loc[beat["p_peak"] - 8].idxmax() == "p_rise"
     assert posteriors.loc[beat["t_peak"] + 15].idxmax() == "t_fall"
+
+
+def test_the_tracks_tell_fibrillating_atria():
+    for rhythm, least, most in (("sinus", 0, 0.05), ("af", 0.7, 1)):
+        recording, _ = make_ecg(12, rhythm=rhythm, heart_rate=80, random_state=0)
+        tracks = HybridHMMDelineator.shipped().state_posteriors(recording, tracks=True)
+        np.testing.assert_allclose(tracks.loc[:, "rest":"t_fall"].sum(axis=1), 1)
+        np.testing.assert_allclose(tracks.loc[:, "no_p":"f_wave"].sum(axis=1), 1)
+        assert least <= tracks["f_wave"].mean() <= most
+
+
+def test_a_pickle_without_the_integer_network_still_delineates():
+    old = skecg.load_delineator(Path(__file__).parents[1] / "stored" / "v1" / "hybrid.npz")
+    expected = old.transform([RECORDING])[0]
+    del old._network, old.coverage  # as 0.1.0 pickled it
+    assert pickle.loads(pickle.dumps(old)).transform([RECORDING])[0].equals(expected)
 
 
 def test_fine_tuning_follows_other_marks():

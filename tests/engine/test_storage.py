@@ -36,7 +36,7 @@ def test_a_hyperparameter_added_later_takes_its_default(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"header": {"format": 2}}, "upgrade skecg"),
+        ({"header": {"format": 3}}, "upgrade skecg"),
         ({"header": {"format": "one"}}, "damaged"),
         ({"header": {"estimator": "os.system"}}, "Unknown method"),
         ({"header": {"hyperparameters": {"colour": 1}}}, "colour"),

@@ -1,156 +1,103 @@
-"""From the states' logits to beats, by the Viterbi path through a cycle of states."""
+"""From the logits of both tracks to rows of a table."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
-from numpy.typing import NDArray
 
-from skecg.arrays import Floats32
-from skecg.engine.beats import (
-    P_OFF,
-    P_ON,
-    P_PEAK,
-    QRS_OFF,
-    QRS_ON,
-    R_PEAK,
-    T_OFF,
-    T_ON,
-    T_PEAK,
-)
-from skecg.engine.examples import (
-    P_FALL,
-    P_RISE,
-    PQ,
-    QRS_FALL,
-    QRS_RISE,
-    ST,
-    STATES,
-    T_FALL,
-    T_RISE,
-    TP,
-)
+from skecg.arrays import Fixed, Floats, Indices
+from skecg.delineation.hybrid import atria, conduction, ranges, repeats, tracks
+from skecg.delineation.hybrid.kernels import MEAN, OFF, ON, TURN
+from skecg.delineation.hybrid.peaks import place_peaks
+from skecg.engine import beats
+from skecg.points import POINTS, Points
+from skecg.preprocessing import Lead
+from skecg.preprocessing.convnet.features import FRAME
 
-N_STATES = len(STATES)
-# The point that entering, or leaving, each state marks; -1 for none.
-_ENTERS = np.array([-1, P_ON, P_PEAK, -1, QRS_ON, R_PEAK, -1, T_ON, T_PEAK])
-_LEAVES = np.array([-1, -1, P_OFF, -1, -1, QRS_OFF, -1, -1, T_OFF])
+CONFIDENCES = ("p_confidence", "qrs_confidence", "t_confidence")
+_P_CONFIDENCE, _QRS_CONFIDENCE, _T_CONFIDENCE = range(len(POINTS), len(POINTS) + 3)
+# The rows of a result that take a wave's onset, turn and offset.
+_P, _T = slice(beats.P_ON, beats.P_OFF + 1), slice(beats.T_ON, beats.T_OFF + 1)
+_QRS = slice(beats.QRS_ON, beats.QRS_OFF + 1, 2)
+_ENDS = slice(ON, OFF + 1)
 
 
-def transition_costs(blocked_penalty: float) -> NDArray[np.float64]:
-    """Return minus the log weight of each move, infinite where a heart cannot make it."""
-    costs = np.full((N_STATES, N_STATES), np.inf)
-    for state in range(N_STATES):
-        costs[state, [state, (state + 1) % N_STATES]] = 0
-    # A segment between two waves may be too short to see, and P may be absent.
-    costs[[P_FALL, QRS_FALL, T_FALL, TP], [QRS_RISE, T_RISE, QRS_RISE, QRS_RISE]] = 0
-    costs[T_FALL, P_RISE] = 0
-    costs[[P_FALL, PQ], TP] = blocked_penalty
-    costs[ST, TP] = 4.0  # no T wave
-    return costs
+class Logits(NamedTuple):
+    """The network's output for one stretch."""
+
+    values: Fixed
+    first: float  # the first frame's middle, in samples
+    peak_lead: Indices | None = None  # of several leads, the one to read each frame's peaks from
+
+    def middles(self) -> Floats:
+        """Return each frame's middle, in samples."""
+        return self.first + FRAME * np.arange(len(self.values), dtype=float)
 
 
-@njit(cache=True, nogil=True, forceinline=True)
-def _enter(
-    state: int,
-    sources: Any,
-    score: Any,
-    costs: NDArray[np.float64],
-    logits: Floats32,
-    came_from: Any,
-) -> float:
-    """Return a state's score one frame on, and note where its best path came from."""
-    best, source = score[state], state
-    for other in sources:
-        moved = score[other] - costs[other, state]
-        source = other if moved > best else source
-        best = max(best, moved)
-    came_from[state] = source
-    return best + logits[state]
+def decode(
+    logits: Logits, leads: Sequence[Lead], rules: atria.Rules, with_spreads: bool = False
+) -> Points:
+    """Return a row for each QRS, and then one for each P wave that stands alone.
 
-
-@njit(cache=True, nogil=True)
-def viterbi(logits: Floats32, costs: NDArray[np.float64]) -> NDArray[np.int8]:
-    """Return the best path. Logits serve as log posteriors: a frame's constant changes nothing."""
-    came_from = np.zeros((len(logits), N_STATES), dtype=np.int8)
-    z = logits[0].astype(np.float64)
-    score = (z[0], z[1], z[2], z[3], z[4], z[5], z[6], z[7], z[8])
-    for t in range(1, len(logits)):
-        # The moves of finite cost, spelled out so that the scores stay in registers.
-        frame = (score, costs, logits[t], came_from[t])
-        score = (
-            _enter(TP, (P_FALL, PQ, ST, T_FALL), *frame),
-            _enter(P_RISE, (TP, T_FALL), *frame),
-            _enter(P_FALL, (P_RISE,), *frame),
-            _enter(PQ, (P_FALL,), *frame),
-            _enter(QRS_RISE, (TP, P_FALL, PQ, T_FALL), *frame),
-            _enter(QRS_FALL, (QRS_RISE,), *frame),
-            _enter(ST, (QRS_FALL,), *frame),
-            _enter(T_RISE, (QRS_FALL, ST), *frame),
-            _enter(T_FALL, (T_RISE,), *frame),
-        )
-    path, state = np.empty(len(logits), dtype=np.int8), 0
-    for s in range(N_STATES):
-        if score[s] > score[state]:
-            state = s
-    for t in range(len(logits) - 1, -1, -1):
-        path[t] = state
-        state = came_from[t, state]
-    return path
-
-
-def posteriors(logits: Floats32) -> Floats32:
-    """Return the softmax of each frame."""
-    p = logits.T.copy()  # numpy is quick along the long axis
-    p -= p.max(axis=0)
-    np.exp(np.maximum(p, -30, out=p), out=p)
-    p /= p.sum(axis=0)
-    return p
-
-
-@njit(cache=True, nogil=True)
-def read_beats(
-    path: NDArray[np.int8], logits: Floats32, probabilities: Floats32
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return the points in frames, of shape (11, n), and the waves' confidences, of shape (3, n).
-
-    A point lies where its two states' logits cross, which may be between frames. A confidence is
-    the mean posterior of the wave's own states over its frames.
+    With ``with_spreads``, a column ``<boundary>_spread`` tells how unsure each boundary is.
     """
-    size = 1
-    for t in range(1, len(path)):
-        size += path[t] != path[t - 1] and (path[t] == P_RISE or path[t] == QRS_RISE)
-    points = np.full((T_OFF + 1, size), np.nan)
-    sums, counts = np.zeros((2, 3, size))
-    row = 0
-    for t in range(len(path)):
-        a, b = path[max(t - 1, 0)], path[t]
-        if a != b:
-            before, after = logits[t - 1, a] - logits[t - 1, b], logits[t, b] - logits[t, a]
-            share = before / (before + after) if before + after > 0 else 0.5
-            time = t - 1 + min(max(share, 0.0), 1.0)
-            if _LEAVES[a] >= 0:
-                points[_LEAVES[a], row] = time
-            if b == P_RISE or (b == QRS_RISE and a != PQ and a != P_FALL):
-                row += 1
-            if _ENTERS[b] >= 0:
-                points[_ENTERS[b], row] = time
-        if b % 3:
-            wave = b // 3
-            sums[wave, row] += probabilities[3 * wave + 1, t] + probabilities[3 * wave + 2, t]
-            counts[wave, row] += 1
-    for wave in range(3):
-        for k in range(row + 1):
-            sums[wave, k] = sums[wave, k] / counts[wave, k] if counts[wave, k] else np.nan
-    return points[:, : row + 1].copy(), sums[:, : row + 1].copy()
+    values, given = logits.values, leads[0].r_peaks
+    if given is not None:
+        values = tracks.with_given_beats(values, (given - logits.first) / FRAME)
+    probabilities = tracks.posteriors(values)
+    qrs, t = tracks.ventricular_waves(values, probabilities)
+    p = tracks.p_candidates(probabilities)
+    origin = logits.first + 0.5  # a mark is its state's first sample, just after the states cross
+    for waves in (p, qrs, t):
+        waves[_ENDS] = origin + FRAME * waves[_ENDS]
+
+    sums = [lead.frames().sums for lead in leads]
+    onsets = np.fmin(qrs[ON], qrs[TURN])
+    each, none = np.arange(len(onsets)), np.zeros(len(onsets), dtype=bool)
+    unseen = (repeats.compare(s, t, each, onsets, unsure=none).are_unseen() for s in sums)
+    np.copyto(t, np.nan, where=reduce(np.logical_and, unseen))
+    rows = _rows(p, qrs, t, atria.judge(p, onsets, qrs[OFF], sums, rules))
+    _place_peaks(rows[: len(POINTS)], logits, leads)
+    rows[_T_CONFIDENCE, np.isnan(rows[beats.T_PEAK])] = 0
+    points = dict(zip((*POINTS, *CONFIDENCES), rows, strict=True))
+    return points | ranges.spreads(points, probabilities, origin) if with_spreads else points
 
 
-def impose_beats(logits: Floats32, frames: NDArray[np.float64]) -> None:
-    """Make the path pass through a QRS at each of these frames, and nowhere far from them."""
-    at = np.clip(np.rint(frames).astype(int), 0, len(logits) - 1)
-    far = np.ones(len(logits), dtype=bool)
-    far[np.clip(at[:, None] + np.arange(-10, 11), 0, len(logits) - 1)] = False
-    logits[far, QRS_RISE : QRS_FALL + 1] -= 1e3
-    logits[at, QRS_RISE : QRS_FALL + 1] += 1e3
+def _rows(p: Floats, qrs: Floats, t: Floats, verdict: atria.Verdict) -> Floats:
+    """Return the points and the confidences, of shape (14, n_rows)."""
+    alone, n_beats = verdict.accepted & ~verdict.conducted, qrs.shape[1]
+    rows = np.full((_T_CONFIDENCE + 1, n_beats + np.count_nonzero(alone)), np.nan)
+    rows[_QRS, :n_beats], rows[_QRS_CONFIDENCE, :n_beats] = qrs[_ENDS], qrs[MEAN]
+    rows[_T, :n_beats], rows[_T_CONFIDENCE, :n_beats] = t[_ENDS], t[MEAN]
+    rows[_P, n_beats:], rows[_P_CONFIDENCE, n_beats:] = p[_ENDS, alone], verdict.confidence[alone]
+
+    # A beat without a P wave gets the confidence of its best refused candidate.
+    rows[_P_CONFIDENCE, :n_beats] = 0
+    refused = (~verdict.accepted & (verdict.following < n_beats)).nonzero()[0]
+    if len(refused):
+        pr = qrs[TURN, verdict.following[refused]] - p[TURN, refused]
+        refused = refused[pr <= conduction.USUAL_PR]
+        np.maximum.at(rows[_P_CONFIDENCE], verdict.following[refused], verdict.confidence[refused])
+    owners = verdict.following[verdict.conducted]
+    rows[_P, owners] = p[_ENDS, verdict.conducted]
+    rows[_P_CONFIDENCE, owners] = verdict.confidence[verdict.conducted]
+    # The tracks are decoded apart, so a P wave's end may pass the onset of its QRS.
+    np.fmin(
+        rows[beats.P_OFF], rows[beats.QRS_ON], out=rows[beats.P_OFF], where=rows[beats.P_OFF] > 0
+    )
+    return rows
+
+
+def _place_peaks(points: Floats, logits: Logits, leads: Sequence[Lead]) -> None:
+    if logits.peak_lead is None:
+        place_peaks(points, leads[0].signal)
+        return
+    frames = (np.nan_to_num(np.fmin.reduce(points)) - logits.first) // FRAME
+    choice = logits.peak_lead.take(frames.astype(int), mode="clip")
+    for index in np.unique(choice):
+        own = np.ascontiguousarray(points[:, choice == index])
+        place_peaks(own, leads[index].signal)
+        points[:, choice == index] = own

@@ -2,63 +2,65 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
+from copy import copy
 from numbers import Integral, Real
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from skecg.arrays import Floats32
+from skecg.arrays import Floats
 from skecg.constraints import Interval, StrOptions
 from skecg.delineation.base import BaseDelineator
-from skecg.delineation.hybrid import agreement, decode, network
-from skecg.delineation.hybrid.features import FRAME
-from skecg.delineation.hybrid.peaks import place_peaks
-from skecg.engine import beats
+from skecg.delineation.hybrid import atria, network, ranges
+from skecg.delineation.hybrid.decode import CONFIDENCES, Logits, decode
+from skecg.delineation.hybrid.leads import average
+from skecg.delineation.hybrid.posteriors import as_one_cycle, by_sample
+from skecg.delineation.hybrid.states import TRACK_STATES
+from skecg.delineation.hybrid.stream import HybridStream
+from skecg.engine import beats, inputs
 from skecg.engine.examples import STATES, Example
 from skecg.engine.storage import Parameters
-from skecg.fiducials import POINTS, Points
-from skecg.preprocessing import WORKING_FS, Lead
+from skecg.points import Points
+from skecg.preprocessing import Lead
+from skecg.preprocessing.convnet.inference import Network
+from skecg.preprocessing.convnet.unet import weight_shapes
+from skecg.recording import Recording
 
-_CONFIDENCES = ("p_confidence", "qrs_confidence", "t_confidence")
-
-
-class _Frames(NamedTuple):
-    """The classifier's output for one stretch."""
-
-    logits: Floats32
-    first: float  # the first frame's middle, in samples
-    peak_lead: NDArray[np.intp] | None = None  # of several leads, the one to read peaks from
-
-    def middles(self) -> NDArray[np.float64]:
-        return self.first + FRAME * np.arange(len(self.logits), dtype=float)
+_HELD_OUT_EVERY = 3  # one recording in so many calibrates the ranges of a user's own fit
 
 
 class HybridHMMDelineator(BaseDelineator):
     """The default delineator: a wavelet HMM whose emissions come from a small neural network.
 
-    Haar details at six scales go through a U-Net that gives the posteriors of nine states, and
-    the Viterbi path through the heart's cycle turns those into waves. The table gains
-    ``p_confidence``, ``qrs_confidence`` and ``t_confidence``, from 0 to 1.
+    Haar details at six scales go through a U-Net with two outputs, one for the ventricles and one
+    for the atria. Each is decoded by itself, so a P wave may lie on a T wave, or have a row of its
+    own where no QRS follows it. The table gains ``p_confidence``, ``qrs_confidence`` and
+    ``t_confidence``, from 0 to 1.
 
     Parameters
     ----------
     p_threshold : float, default=0.5
         The least ``p_confidence`` at which a beat gets a P wave.
     neighbour_weight : float, default=1
-        How much the rhythm and the neighbouring beats' shape count towards ``p_confidence``. With
-        0, the network decides alone.
+        How much the same place in the neighbouring beats counts towards ``p_confidence``. With 0,
+        the network decides alone.
     blocked_p_penalty : float, default=8
         The cost, in log probability, of a P wave that no QRS follows.
+    coverage : float, optional
+        A probability such as 0.9. Each onset and offset then gains the columns ``<boundary>_low``
+        and ``<boundary>_high``: a range that holds a cardiologist's mark that often. With
+        annotations, ``fit`` then trains a second network to calibrate the ranges on a third of the
+        recordings.
     n_steps : int or "auto", default="auto"
         Training steps. "auto" grows with the square root of the annotated time.
     learning_rate : float or "auto", default="auto"
         The rate at which training starts. "auto" is lower when fine-tuning.
     fine_tune : bool, default=False
         Start ``fit(X, y)`` from the shipped network, not from random weights. That network has
-        seen QTDB and LUDB, so do not cross-validate on those with this option.
+        seen QTDB, LUDB and MIT-BIH among others, so do not cross-validate on those with it.
     fs : float, optional
         Sampling rate in Hz of bare arrays, and of files that state none.
     lead : int, str or "all", optional
@@ -78,7 +80,7 @@ class HybridHMMDelineator(BaseDelineator):
     Attributes
     ----------
     parameters_ : dict of str to ndarray
-        The network's weights.
+        The network's weights, and the calibration of its ranges.
     n_steps_ : int
         The steps that it was trained for.
     learning_rate_ : float
@@ -106,17 +108,18 @@ class HybridHMMDelineator(BaseDelineator):
     """
 
     _name = "hybrid"
-    _extra_columns: ClassVar[dict[str, str]] = dict.fromkeys(_CONFIDENCES, "float")
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
         **BaseDelineator._parameter_constraints,
         "p_threshold": [Interval(Real, 0, 1, closed="both")],
         "neighbour_weight": [Interval(Real, 0, 10, closed="both")],
         "blocked_p_penalty": [Interval(Real, 0, None, closed="left")],
+        "coverage": [Interval(Real, 0, 0.99, closed="right"), None],
         "n_steps": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"})],
         "learning_rate": [Interval(Real, 0, 1, closed="right"), StrOptions({"auto"})],
         "fine_tune": ["boolean"],
         "random_state": ["random_state"],
     }
+    coverage: float | None = None  # for pickles of 0.1.0
 
     def __init__(
         self,
@@ -124,6 +127,7 @@ class HybridHMMDelineator(BaseDelineator):
         p_threshold: float = 0.5,
         neighbour_weight: float = 1.0,
         blocked_p_penalty: float = 8.0,
+        coverage: float | None = None,
         n_steps: int | str = "auto",
         learning_rate: float | str = "auto",
         fine_tune: bool = False,
@@ -141,122 +145,157 @@ class HybridHMMDelineator(BaseDelineator):
         self.p_threshold = p_threshold
         self.neighbour_weight = neighbour_weight
         self.blocked_p_penalty = blocked_p_penalty
+        self.coverage = coverage
         self.n_steps = n_steps
         self.learning_rate = learning_rate
         self.fine_tune = fine_tune
         self.random_state = random_state
 
-    def state_posteriors(self, recording: Any) -> pd.DataFrame:
+    def state_posteriors(self, recording: Any, tracks: bool = False) -> pd.DataFrame:
         """Return the probability of each state at each sample, before decoding.
 
         Parameters
         ----------
         recording : array-like, Recording or path
             One recording.
+        tracks : bool, default=False
+            Give the two tracks as the network does, instead of merged into one cycle.
 
         Returns
         -------
-        DataFrame of shape (n_times, 9)
-            Columns ``tp p_rise p_fall pq qrs_rise qrs_fall st t_rise t_fall``; "rise" is the
-            part before the wave's peak, whatever its sign. Rows sum to 1, or are NaN in a gap.
+        DataFrame of shape (n_times, 9) or (n_times, 10)
+            Columns ``tp p_rise p_fall pq qrs_rise qrs_fall st t_rise t_fall``, which sum to 1.
+            "rise" is the part before the wave's peak, whatever its sign. With ``tracks`` they are
+            ``rest qrs_rise qrs_fall st t_rise t_fall`` for the ventricles and ``no_p p_rise p_fall
+            f_wave`` for the atria, and each track sums to 1. Rows in a gap are NaN.
         """
 
-        def compute(leads: Sequence[Lead]) -> Floats32:
-            frames, samples = self._classify(leads), np.arange(len(leads[0].signal))
-            logits = [np.interp(samples, frames.middles(), state) for state in frames.logits.T]
-            return decode.posteriors(np.array(logits).T)
+        def compute(leads: Sequence[Lead]) -> Floats:
+            logits = self._classify(leads)
+            curves = by_sample(logits, len(leads[0].signal))
+            return curves if tracks else as_one_cycle(curves, decode(logits, leads, self._rules))
 
-        curves = self._trace(self._open(recording), compute, len(STATES))
-        return pd.DataFrame(curves.T, columns=list(STATES))
+        names = TRACK_STATES if tracks else STATES
+        curves = self._trace(self._open(recording), compute, len(names))
+        return pd.DataFrame(curves.T, columns=list(names))
+
+    def stream(self, fs: float | None = None) -> HybridStream:
+        """Start delineating one lead whose samples arrive in pieces.
+
+        A beat is returned 3 to 5 s after its R peak, since the network looks that far ahead. An
+        unfitted delineator uses the shipped parameters.
+
+        Parameters
+        ----------
+        fs : float, optional
+            Sampling rate in Hz; by default the delineator's own ``fs``.
+
+        Returns
+        -------
+        HybridStream
+            Its ``push(samples)`` and ``flush()`` each return a table of the beats just finished.
+        """
+        fs = self.fs if fs is None else fs
+        if fs is None:
+            raise ValueError("A stream needs its sampling rate in Hz, as in stream(fs=250).")
+        nothing = inputs.open_source(Recording([np.nan], fs), None)  # checks the rate
+        fitted = copy(self) if hasattr(self, "parameters_") else self.shipped(**self.get_params())
+        fitted._runner().check_rate(nothing)
+        return HybridStream(fitted, nothing.fs)
+
+    @property
+    def _extra_columns(self) -> Mapping[str, str]:  # type: ignore[override]
+        columns = dict.fromkeys(CONFIDENCES, "float")
+        return (
+            columns
+            if self.coverage is None
+            else columns | dict.fromkeys(ranges.COLUMNS, "position")
+        )
+
+    @property
+    def _rules(self) -> atria.Rules:
+        return atria.Rules(self.p_threshold, self.neighbour_weight, self.blocked_p_penalty)
 
     def _learn(self, examples: list[Example]) -> Parameters:
-        from skecg.delineation.hybrid.augment import CropSampler  # delineating needs neither
-        from skecg.delineation.hybrid.optimise import train
+        parameters = self._train(examples)
+        if self.coverage is not None:
+            parameters["range_quantiles"] = self._calibrate(examples)
+        return parameters
 
-        rng = np.random.default_rng(self._seed)
-        sampler = CropSampler(examples, rng)
-        n_steps, rate = self.n_steps, self.learning_rate
-        if isinstance(n_steps, str):
-            n_steps = int(
-                np.clip((20 if self.fine_tune else 50) * sampler.seconds**0.5, 100, 20000)
-            )
-        if isinstance(rate, str):
-            rate = 0.002 if self.fine_tune else 0.015
-        start = self._shipped_parameters() if self.fine_tune else network.initial_parameters(rng)
-        weights = train(network.weights_of(start), sampler, n_steps, rate, self.verbose > 0)
-        return weights | {"n_steps": np.array(n_steps), "learning_rate": np.array(rate)}
+    def _train(self, examples: list[Example]) -> Parameters:
+        from skecg.delineation.hybrid.training.loop import learn  # delineating does not need it
+
+        start = self._shipped_parameters() if self.fine_tune else None
+        return learn(
+            examples, start, self.n_steps, self.learning_rate, self._seed, self.verbose > 0
+        )
+
+    def _calibrate(self, examples: list[Example]) -> Floats:
+        """Measure errors on recordings that a second network, trained alike, has not seen."""
+        held_out = sorted({e.recording for e in examples})[1::_HELD_OUT_EVERY]
+        if not held_out:
+            return ranges.calibrate([])
+        second = copy(self)._set_parameters(
+            self._train([e for e in examples if e.recording not in held_out])
+        )
+        return ranges.calibrate(
+            (second._with_spreads(e.lead), e.points) for e in examples if e.recording in held_out
+        )
+
+    def _with_spreads(self, lead: Lead) -> Points:
+        return decode(self._classify([lead]), [lead], self._rules, with_spreads=True)
 
     def _configure(self, parameters: Parameters) -> None:
         self.n_steps_ = int(parameters["n_steps"])
         self.learning_rate_ = float(parameters["learning_rate"])
-        self._weights = network.pack(parameters)
-        self._costs = decode.transition_costs(self.blocked_p_penalty)
+        self._network = Network(network.layers_of(parameters), parameters)
+
+    def _check_parameters(self, parameters: Parameters) -> None:
+        shapes = weight_shapes(network.layers_of(parameters)) | {"n_steps": (), "learning_rate": ()}
+        for name, shape in shapes.items():
+            if name not in parameters or parameters[name].shape != shape:
+                raise ValueError(f"its array {name!r} is missing or has the wrong shape")
+            if not np.isfinite(parameters[name]).all():
+                raise ValueError(f"its array {name!r} is not finite")
+        quantiles = parameters.get("range_quantiles", ranges.calibrate([]))
+        if quantiles.shape != (len(ranges.BOUNDARIES), len(ranges.LEVELS)):
+            raise ValueError("its array 'range_quantiles' has the wrong shape")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "parameters_" in state and "_network" not in state:  # pickled by 0.1.0
+            self._configure(self.parameters_)
 
     def _delineate(self, lead: Lead) -> Points:
-        return self._decode(self._classify([lead]), [lead])
+        return self._decode([lead])
 
     def _delineate_leads(self, leads: Sequence[Lead]) -> Points:
-        return beats.keep_real(self._decode(self._classify(leads), leads), leads)
+        return beats.keep_real(self._decode(leads), leads)
 
-    def _classify(self, leads: Sequence[Lead]) -> _Frames:
-        """Return one lead's logits, or the mean of several, each weighted as it can be trusted."""
-        if len(leads) == 1:
-            origin = round(leads[0].start / leads[0].step)
-            return _Frames(*network.classify(self._weights, leads[0].signal, origin))
-        each = [self._classify([lead]) for lead in leads]
-        trust = np.array([self._trust(*pair) for pair in zip(each, leads, strict=True)])
-        shares = (trust / trust.sum(axis=0)).astype(np.float32)
-        logits = np.einsum("lt,lts->ts", shares, np.array([frames.logits for frames in each]))
-        # Peaks belong to one lead: the first that is nearly as good as the best.
-        return _Frames(logits, each[0].first, (trust > 0.6 * trust.max(axis=0)).argmax(axis=0))
+    def _reconcile(self, points: Points) -> Points:
+        return points if self.coverage is None else ranges.around_final_points(points)
 
-    def _trust(self, frames: _Frames, lead: Lead) -> NDArray[np.float64]:
-        """Weigh a lead at each frame by the quality of its own beats nearby."""
-        found = beats.keep_real(self._decode(frames, [lead]), [lead])
-        middles = frames.middles()
-        weight = np.zeros(len(middles))
-        if len(times := beats.anchors(found)):
-            near = beats.distance_to_nearest(middles, times) < 1.5 * WORKING_FS
-            weight = np.interp(middles, times, found["quality"]) * near
-        shown = ~lead.hidden.take(middles.astype(int), mode="clip")
-        return (weight + 1e-3) * (shown + 1e-6)
+    def _classify(self, leads: Sequence[Lead]) -> Logits:
+        each = [Logits(network.classify(self._network, x), x.frames().first_middle) for x in leads]
+        return each[0] if len(each) == 1 else average(each, leads, self._rules)
 
-    def _decode(self, frames: _Frames, leads: Sequence[Lead]) -> Points:
-        logits, given = frames.logits.copy(), leads[0].r_peaks
-        probabilities = decode.posteriors(logits)
-        if given is not None:
-            decode.impose_beats(logits, (given - frames.first) / FRAME)
+    def _decode(self, leads: Sequence[Lead]) -> Points:
+        points = decode(self._classify(leads), leads, self._rules, self.coverage is not None)
+        if self.coverage is None:
+            return points
+        return ranges.with_ranges(points, self._range_quantiles(), self.coverage)
 
-        # A first pass finds the beats, so that each one's P wave can be weighed against the others.
-        path = decode.viterbi(logits, self._costs)
-        onsets = decode.read_beats(path, logits, probabilities)[0][beats.QRS_ON]
-        onsets = onsets[np.isfinite(onsets)]
-        samples = np.rint(frames.first + FRAME * onsets).astype(np.int64)
-        context = [agreement.neighbours_log_odds(lead.signal, samples) for lead in leads]
-        context = self.neighbour_weight * np.max(context, axis=0)  # one lead's P wave is enough
-        has_p = agreement.settle_p_waves(
-            logits, probabilities, onsets.astype(np.int64) + 1, context, float(self.p_threshold)
+    def _range_quantiles(self) -> Floats:
+        """Return this network's calibration, completed with a warning by the shipped one."""
+        own = self.parameters_.get("range_quantiles", ranges.calibrate([]))
+        lacking = ~np.isfinite(own.sum(axis=1))
+        if not lacking.any():
+            return own
+        warnings.warn(
+            f"The ranges of {', '.join(np.array(ranges.BOUNDARIES)[lacking])} are calibrated for "
+            "the shipped network, not for this one, so they may hold a mark more or less often "
+            f"than coverage says. To calibrate them, set coverage before fit(X, y), and give three "
+            f"or more recordings with {_HELD_OUT_EVERY * ranges.FEWEST_MARKS} marks of each.",
+            stacklevel=2,
         )
-
-        path = decode.viterbi(logits, self._costs)
-        crossings, confidences = decode.read_beats(path, logits, probabilities)
-        if len(onsets):
-            rows = np.isfinite(crossings[beats.QRS_ON])
-            same = np.searchsorted(onsets, crossings[beats.QRS_ON, rows] - 6)
-            confidences[0, rows] = has_p.take(same, mode="clip")
-        # A mark is the first sample of its state, half a sample after the states cross.
-        points = frames.first + FRAME * crossings + 0.5
-        for wave, on, off in ((0, beats.P_ON, beats.P_OFF), (2, beats.T_ON, beats.T_OFF)):
-            spans = points[on : off + 1], points[beats.QRS_ON]
-            unseen = ~np.any([agreement.is_visible(lead.signal, *spans) for lead in leads], axis=0)
-            points[on : off + 1, unseen], confidences[wave, unseen] = np.nan, 0
-        if frames.peak_lead is None:
-            place_peaks(points, leads[0].signal)
-        else:
-            choice = frames.peak_lead[np.nan_to_num(np.fmin.reduce(crossings)).astype(int)]
-            for index in np.unique(choice):
-                own = points[:, choice == index].copy()
-                place_peaks(own, leads[index].signal)
-                points[:, choice == index] = own
-        confidences[2, np.isnan(points[beats.T_PEAK])] = 0
-        return dict(zip((*POINTS, *_CONFIDENCES), (*points, *confidences), strict=True))
+        return np.where(lacking[:, None], self._shipped_parameters()["range_quantiles"], own)

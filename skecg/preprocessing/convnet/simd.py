@@ -15,10 +15,11 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
+from skecg.preprocessing.convnet.unet import LANES
+
 # Callers leave out an intrinsic's first argument, which numba's own type hints do not know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
-LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _FLOATS = types.Array(types.float32, 1, "C")
 

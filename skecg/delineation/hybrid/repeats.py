@@ -1,0 +1,107 @@
+"""Ask the neighbouring beats whether a doubtful wave is really there.
+
+In one beat, an f wave of atrial fibrillation or a ripple of noise can look just like a P wave, and
+a faint P wave like nothing. But a true wave comes again at the same distance from each QRS.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from skecg.arrays import Floats, Indices, Mask, Signal
+from skecg.delineation.hybrid.kernels import OFF, ON, TURN
+from skecg.preprocessing.jit import OPTIONS
+
+# Heights of a wave, as fractions of the QRS.
+FAINTEST, PLAIN = 0.008, 0.04
+HALF_WAVE = 12  # samples from its turn at which an end that the signal cuts off is taken to lie
+
+_NEIGHBOURS = 6  # beats to each side
+_N_BOXES = 10  # a wave is described by its mean over this many equal parts
+_MARGIN = 3  # samples beside the wave that count with it
+# A straight line through the boxes, of mean 0 and norm 1.
+_RAMP = np.arange(_N_BOXES) - (_N_BOXES - 1) / 2
+_RAMP /= np.linalg.norm(_RAMP)
+
+
+class Repeats(NamedTuple):
+    """For each of some waves, how it compares with the same place in the beats around it.
+
+    All but ``height`` are NaN for a wave that was not in doubt.
+    """
+
+    height: Floats  # of its own swing about a straight line, as a fraction of the QRS
+    usual_height: Floats  # of the neighbours' mean
+    agreement: Floats  # its correlation with that mean
+    coherence: Floats  # the share of the neighbours' power that they have in common
+
+    def are_unseen(self) -> Mask:
+        """Tell which waves are not in the signal.
+
+        Some annotated waves show only in another lead, so the network expects one even on a bare
+        baseline. A faint wave must therefore also show in the mean of the beats around it.
+        """
+        return (self.usual_height < FAINTEST) & (self.height < PLAIN) | (self.height < FAINTEST / 2)
+
+
+def compare(sums: Signal, waves: Floats, own_beat: Indices, beats: Floats, unsure: Mask) -> Repeats:
+    """Compare the waves that are ``unsure`` or faint with their neighbours.
+
+    ``sums`` is the signal's running total, and ``own_beat`` each wave's index in ``beats``.
+    """
+    out = np.full((len(Repeats._fields), waves.shape[1]), np.nan)
+    _compare(sums, waves, own_beat, beats, unsure, np.empty((3, _N_BOXES)), out)
+    return Repeats(out[0], out[1], out[2], out[3])
+
+
+@njit(**OPTIONS)
+def _compare(
+    sums: Signal,
+    waves: Floats,
+    own_beat: Indices,
+    beats: Floats,
+    unsure: Mask,
+    shapes: Floats,
+    out: Floats,
+) -> None:
+    """Fill in the fields of :class:`Repeats`. ``shapes`` is scratch of shape (3, 10)."""
+    own, other, total = 0, 1, 2
+    for k in range(waves.shape[1]):
+        on, turn, off, beat = waves[ON, k], waves[TURN, k], waves[OFF, k], own_beat[k]
+        start = (on if on == on else turn - HALF_WAVE) - _MARGIN + 0.5
+        width = ((off if off == off else turn + HALF_WAVE) + _MARGIN + 0.5 - start) / _N_BOXES
+        width, count, power = width if width > 1 else 1.0, 0, 0.0
+        for visit in range(2 * _NEIGHBOURS + 1):  # itself, and then its neighbours
+            j = beat + (visit + 1) // 2 * (visit % 2 * 2 - 1)
+            first = start + beats[j] - beats[beat] if 0 <= j < len(beats) else np.nan
+            if not 0 <= first < len(sums) - _N_BOXES * width - 1:
+                if visit:
+                    continue
+                break
+            row, mean, slope = other if visit else own, 0.0, 0.0
+            for i in range(_N_BOXES):
+                a, b = int(first + i * width), int(first + (i + 1) * width + 1e-6)
+                shapes[row, i] = level = (sums[b] - sums[a]) / (b - a)
+                mean, slope = mean + level / _N_BOXES, slope + level * _RAMP[i]
+            low = high = product = own_power = total_power = 0.0
+            for i in range(_N_BOXES):
+                shapes[row, i] = level = shapes[row, i] - mean - slope * _RAMP[i]
+                shapes[total, i] = shapes[total, i] + level if visit else 0.0
+                power += level * level if visit else 0.0
+                shown = shapes[total, i] if visit else level
+                low, high = shown if shown < low else low, shown if shown > high else high
+                product += shapes[own, i] * shapes[total, i]
+                own_power, total_power = own_power + shapes[own, i] ** 2, total_power + shown**2
+            if visit:
+                count += 1
+                out[1, k] = (high - low) / count
+                out[2, k] = product / math.sqrt(own_power * total_power + 1e-24)
+                out[3, k] = (total_power - power) / ((count - 1) * power + 1e-12)
+            else:
+                out[0, k] = high - low
+                if high - low >= PLAIN and not unsure[k]:
+                    break

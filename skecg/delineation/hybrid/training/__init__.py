@@ -1,0 +1,1 @@
+"""Train the hybrid's network. Delineating needs nothing of this package."""

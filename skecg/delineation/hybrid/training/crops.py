@@ -1,0 +1,141 @@
+"""Training crops: the annotated beats, varied as hearts, leads and recorders vary."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from skecg.arrays import Floats, Floats32, Labels, Signal
+from skecg.delineation.hybrid.states import ANY_ATRIAL, ANY_P, F_WAVE, NO_P, REST, bits
+from skecg.delineation.hybrid.training import conduction, strip
+from skecg.delineation.hybrid.training.lessons import Lesson
+from skecg.delineation.hybrid.training.strip import Strip
+from skecg.engine.examples import P_FALL, P_RISE, ST, T_FALL, TP
+from skecg.preprocessing import WORKING_FS
+from skecg.preprocessing.convnet.features import FRAME, haar_features
+from skecg.preprocessing.convnet.noises import Noises
+from skecg.preprocessing.filters import high_pass
+
+CROP_FRAMES = 512
+_CROP = CROP_FRAMES * FRAME
+
+#: What is made of a lesson whose beats are fully marked, and how often. The rest stays as it is.
+SCENES = {
+    "fast": 0.08,
+    "infant": 0.04,
+    "slow": 0.03,
+    "pauses": 0.02,
+    "no_p": 0.055,
+    "fibrillation": 0.03,
+    "flutter": 0.01,
+    "long_pr": 0.05,
+    "dropped": 0.03,
+    "two_to_one": 0.045,
+    "complete": 0.06,
+}
+_WITHOUT_P = ("no_p", "fibrillation", "flutter")
+_BLOCKS = ("long_pr", "dropped", "two_to_one", "complete")
+
+
+class CropSampler:
+    """Draws batches of varied crops, from each lesson in proportion to its weight."""
+
+    def __init__(
+        self, lessons: Sequence[Lesson], weights: Floats, rng: np.random.Generator
+    ) -> None:
+        self.lessons, self.rng, self._noises = lessons, rng, Noises(rng)
+        self._lesson_edges = np.cumsum(weights)[:-1] / np.sum(weights)
+        self._scene_edges = np.cumsum(list(SCENES.values()))
+
+    def batch(self, size: int) -> tuple[Floats32, Labels]:
+        """Return the crops' features, and the states allowed at each sample."""
+        crops = [self.crop() for _ in range(size)]
+        features = np.array([haar_features(x, 0, CROP_FRAMES) for x, _ in crops])
+        return features, np.array([allowed for _, allowed in crops])
+
+    def crop(self) -> tuple[Signal, Labels]:
+        """Return one stretch of signal and its labels."""
+        rng = self.rng
+        lesson = self.lessons[int(np.searchsorted(self._lesson_edges, rng.random()))]
+        draw = rng.random() / lesson.variety
+        scene = [*SCENES, "as_it_is"][np.searchsorted(self._scene_edges, draw)]
+        if lesson.loop is None or not _suits(scene, lesson.allowed[lesson.loop]):
+            scene = "as_it_is"
+        piece = self._draw(lesson, scene)
+        self._scale_waves(piece)
+        if scene in _WITHOUT_P:
+            conduction.remove_p_waves(piece)
+        if scene in ("fibrillation", "flutter"):
+            size = rng.uniform(0.02, 0.12) if scene == "flutter" else rng.exponential(0.025)
+            piece.x += size * self._noises.atrial_waves(_CROP, scene == "flutter")
+            piece.relabel(piece.allowed > 0, ANY_ATRIAL, bits(F_WAVE))
+        elif scene in _BLOCKS:
+            conduction.disturb(piece, scene, rng)
+        return self._record(piece, noisy=rng.random() < (0.6 if scene == "no_p" else 0.3))
+
+    def _draw(self, lesson: Lesson, scene: str) -> Strip:
+        """Mix the lesson's leads, and give their beats the scene's timing."""
+        rng = self.rng
+        mix = rng.normal(0, 0.4, len(lesson.leads)) * (rng.random() < 0.35)
+        mix[rng.integers(len(mix))] = 1
+        stretch = self._stretch(scene)
+        if scene == "as_it_is" or lesson.loop is None:
+            middle = int(lesson.known[rng.integers(len(lesson.known))])
+            piece, middle = strip.cut(lesson, mix, middle, 2 * _CROP)
+        else:
+            length = int(1.6 * _CROP / stretch[lesson.parts[lesson.loop]].mean())
+            piece = strip.looped(lesson, lesson.loop, mix, int(rng.integers(2**20)), length)
+            middle = length // 2
+        rr_spread = rng.uniform(0, 0.3) * (rng.random() < 0.15)
+        if scene == "fibrillation":
+            rr_spread = rng.uniform(0.4, 1)
+        steps = stretch[piece.parts]
+        strip.vary_each_beat(piece, steps, rng, rr_spread, pauses=scene == "pauses")
+        return strip.retimed(piece, steps, middle, _CROP, rng)
+
+    def _stretch(self, scene: str) -> Floats:
+        """Return by how much the scene lengthens each part of the beat."""
+        rng, stretch = self.rng, strip.usual_stretch(self.rng)
+        if scene == "fast" or (scene == "long_pr" and rng.random() < 0.25):
+            strip.hasten(stretch, rng.random())
+        elif scene == "infant":
+            strip.as_an_infant(stretch, rng)
+        elif scene in ("slow", "two_to_one", "complete"):
+            stretch[TP] *= rng.uniform(1, 4)
+            stretch[ST : T_FALL + 1] *= rng.uniform(1, 1.3)
+        elif scene == "fibrillation":
+            stretch[TP] *= 0.6
+        return stretch
+
+    def _scale_waves(self, piece: Strip) -> None:
+        """Now and then make the P or the T waves larger, smaller or inverted."""
+        rng = self.rng
+        for first, last, chance, spread in ((P_RISE, P_FALL, 0.3, 0.45), (ST, T_FALL, 0.2, 0.55)):
+            if rng.random() < chance:
+                gain = rng.lognormal(0, spread) * (-1 if rng.random() < 0.17 else 1)
+                piece.x += (gain - 1) * piece.wave(piece.within(first, last))
+
+    def _record(self, piece: Strip, noisy: bool) -> tuple[Signal, Labels]:
+        """Add what recorders add: filters, noise, gain, sign and a loose electrode."""
+        rng, x, allowed = self.rng, piece.x, piece.allowed
+        if rng.random() < 0.15:  # a monitor's low-pass, or a low sampling rate
+            x = gaussian_filter1d(x, rng.uniform(0.5, 1.3))
+        size = np.sort(np.abs(x).reshape(4, -1).max(axis=1))[2]  # as a lead is normalised
+        x = x / max(size, 0.2)
+        if noisy:
+            x = high_pass(x + self._noises.blend(_CROP), WORKING_FS, 0.5)
+        x *= rng.lognormal(-0.05, 0.2) * (-1 if rng.random() < 0.2 else 1)
+        if rng.random() < 0.02:
+            off = slice(*np.sort(rng.integers(0, _CROP, 2)))
+            x[off], allowed[off] = self._noises.blend(_CROP)[off], bits(REST, NO_P, F_WAVE)
+        return x, allowed
+
+
+def _suits(scene: str, labels: Labels) -> bool:
+    """Tell whether a scene can be made of these beats. To move P waves, all must be marked."""
+    if scene not in (*_WITHOUT_P, *_BLOCKS):
+        return True
+    atrial = labels & ANY_ATRIAL
+    return bool((atrial == bits(NO_P)).mean() > 0.5 and (atrial & ANY_P).any())
