@@ -279,9 +279,12 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         self, sources: Sequence[inputs.Source], tables: Sequence[FiducialTable]
     ) -> list[Example]:
         examples: list[Example] = []
+        runner = self._runner()
         for i, (source, table) in enumerate(zip(sources, tables, strict=True)):
             recording = inputs.open_source(source, self.fs)
-            examples += make_examples(recording, table, self._runner().lead_indices(recording), i)
+            runner.check_rate(recording)
+            leads = runner.lead_indices(recording)
+            examples += make_examples(recording, table, leads, i, runner.speed)
         if not any(np.isfinite(example.points["r_peak"]).any() for example in examples):
             raise ValueError(
                 "The annotations hold no beat (r_peak) in usable signal. Mark some, or call "

@@ -79,3 +79,13 @@ def test_an_unknown_species_is_refused(species):
 def test_a_rate_too_low_for_the_species_is_refused():
     with pytest.raises(ValueError, match="too low for this species"):
         skecg.delineate(Recording(X, 128), species="mouse")
+
+
+def test_an_animals_marks_are_learned_in_stretched_time():
+    recording, truth = make_ecg(20, 250, random_state=0)
+    marks = skecg.FiducialTable.from_points(truth.to_points(), fs=1250)
+    method = skecg.WaveletHMMSegmenter
+    person = method(fs=250).fit([recording.signal], [truth])
+    mouse = method(fs=1250, species="mouse").fit([recording.signal], [marks])
+    for name, values in person.parameters_.items():
+        np.testing.assert_allclose(mouse.parameters_[name], values, rtol=1e-3, atol=1e-6)
