@@ -96,9 +96,11 @@ def _measure(delineator: BaseDelineator, recording: Recording, plot: Path | None
 def _as_text(values: pd.Series) -> str:
     """Lay out the measurements that an ECG machine prints. Those by lead are only in the file."""
     width = max(map(len, SUMMARY))
-    return "\n".join(
-        f"{name:<{width}} {values[name]:5.0f} {_unit(name)}".rstrip() for name in SUMMARY
-    )
+    return "\n".join(f"{name:<{width}} {_with_unit(name, values[name])}" for name in SUMMARY)
+
+
+def _with_unit(name: str, value: float) -> str:
+    return "  n/a" if pd.isna(value) else f"{value:5.0f} {_unit(name)}".rstrip()
 
 
 def _unit(name: str) -> str:

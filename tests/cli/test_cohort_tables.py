@@ -22,6 +22,7 @@ OPTIONS = {
     "--method phase-space --species 1.2": {"method": "phase-space", "species": 1.2},
     "--method mcmc": {"method": "mcmc"},  # which has columns of positions and of truth values
     "--labels": {"labels": True},
+    "--coverage 0.9": {"coverage": 0.9},
 }
 
 
@@ -33,6 +34,9 @@ def _cohort(write):
 
 
 def expected_tables(options):
+    if "coverage" in options:
+        delineator = skecg.HybridHMMDelineator.shipped(fs=250, **OPTIONS[options])
+        return list(delineator.transform([f"in/{name}.npy" for name in NAMES]))
     return [skecg.delineate(f"in/{name}.npy", 250, **OPTIONS[options]) for name in NAMES]
 
 

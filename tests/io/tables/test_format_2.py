@@ -69,6 +69,14 @@ def test_stored_files_open(extension):
     assert_is_the_filtered_table(read_table(STORED / f"labelled.{extension}"))
 
 
+def test_the_stored_dataset_opens():
+    """Its first part holds the filtered table, and its second one without a beat."""
+    filtered, empty = read_table(STORED / "cohort.parquet")
+    assert (filtered.attrs.pop("name"), empty.attrs["name"]) == ("ward/00123", "flat")
+    assert_is_the_filtered_table(filtered)
+    assert_frame_equal(empty, make()[:0])
+
+
 @pytest.mark.parametrize("extension", ["csv", "parquet"])
 def test_each_table_of_a_file_keeps_its_own_categories(tmp_path, extension):
     grades = pd.Categorical([3, 1] * 4 + [None], [3, 2, 1], ordered=True)
