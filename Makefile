@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+FOLDS ?= build/folds
 BIN = $(VENV)/bin
 
 .PHONY: demo test lint docs readme wheel bench parameters
@@ -30,11 +31,16 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.viewer
-	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m scripts.rebuild_hybrid $(FOLDS) 0 1 2 3 4 --calibrate
+	$(BIN)/python -m scripts.rebuild_readability --folds $(FOLDS)
+	$(BIN)/python -m benchmarks.accuracy --models $(FOLDS)
+	$(BIN)/python -m benchmarks.clinic $(FOLDS)
 	$(BIN)/python -m scripts.update_readme
 
 # The labeller learns from the new delineator's marks, so the order matters.
 parameters: $(VENV)/.has-parquet
+	$(BIN)/python -m scripts.rebuild_readability
+	$(BIN)/python -m scripts.rebuild_hybrid $(FOLDS)
 	$(BIN)/python -m scripts.rebuild_parameters
 	$(BIN)/python -m scripts.rebuild_labeler
 	$(BIN)/python -m scripts.train_median_beat

@@ -14,6 +14,7 @@ from sklearn.model_selection import GroupKFold
 from sklearn.utils import Bunch
 
 from benchmarks.common import write_result
+from benchmarks.folds import OutOfFold
 from benchmarks.peers import installed_peers, peer_table
 from scripts.rebuild_parameters import train
 from skecg import FiducialTable, SignalWarning, load_delineator
@@ -81,13 +82,27 @@ def headline(report: pd.DataFrame) -> str:
     return "{:.1f} / {:.1f} / {:.1f}".format(*report.loc["boundaries", ["f1", "f1_20ms", "mae"]])
 
 
+def hybrid_tables(task: Bunch, database: str, models: Path | None) -> list[FiducialTable]:
+    """Delineate with the folds' networks, which learn from more databases than are scored here."""
+    if models is None or not (models / "hybrid-0.npz").exists():
+        raise SystemExit("Train the hybrid's folds first (make bench), and name them by --models.")
+    run = OutOfFold(models)
+    with warnings.catch_warnings(action="ignore", category=SignalWarning):
+        return [
+            run(database, *item, task.lead) for item in zip(task.records, task.data, strict=True)
+        ]
+
+
 def ours(method: str, tasks: dict[str, Bunch], args: argparse.Namespace) -> dict[str, str]:
     """Return one method's row, and write the hybrid's full reports."""
     jobs = (delayed(run_fold)(method, k, tasks, args.models) for k in range(N_FOLDS))
-    folds = Parallel(args.jobs)(jobs)
+    folds = [] if method == "hybrid" else Parallel(args.jobs)(jobs)
     row = {}
     for name, task in tasks.items():
-        tables = [folds[k][name][i] for i, k in enumerate(task.fold)]
+        if method == "hybrid":
+            tables = hybrid_tables(task, name[:4].lower(), args.models)
+        else:
+            tables = [folds[k][name][i] for i, k in enumerate(task.fold)]
         report = delineation_report(task.target, tables)
         row[name] = headline(report)
         if method == "hybrid" and name in (FIRST, LUDB):

@@ -17,8 +17,10 @@ import pandas as pd
 import wfdb
 
 import skecg
+from benchmarks import tracking
 from benchmarks.common import write_result
 from benchmarks.folds import OutOfFold
+from scripts.folds import fold_of
 from scripts.hybrid_data import BEAT_SYMBOLS, RDB_FULLY_MARKED, folder_of, record_paths
 from skecg import FiducialTable, Recording
 from skecg.datasets import load_ludb, load_qtdb, make_ecg
@@ -182,7 +184,22 @@ def coverage(run: OutOfFold) -> Rows:
     return {}
 
 
-CHECKS = {f.__name__: f for f in (waves, mitdb, blocked, fibrillation, animals, coverage)}
+def following(run: OutOfFold) -> Rows:
+    """Write how much of a known change from beat to beat the marks follow."""
+    ludb, slopes = load_ludb(), []
+    for name, recording, table in zip(ludb.records, ludb.data, ludb.target, strict=True):
+        if beat := tracking.median_beat(recording, table):
+            hybrid = run.hybrids[fold_of("ludb", name)]
+            slopes.append({k: tracking.slope(hybrid, beat, v) for k, v in tracking.CHANGES.items()})
+    medians = pd.DataFrame(slopes).median().rename(f"Median slope of {len(slopes)} patients")
+    write_result("hybrid_tracking", medians.round(2).rename_axis("Change").to_frame())
+    return {}
+
+
+CHECKS = {
+    check.__name__: check
+    for check in (waves, mitdb, blocked, fibrillation, animals, coverage, following)
+}
 
 
 def main() -> None:

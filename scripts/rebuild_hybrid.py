@@ -44,9 +44,9 @@ def train(sources: list[Source], n_steps: int = N_STEPS) -> HybridHMMDelineator:
     return HybridHMMDelineator.shipped()._set_parameters(parameters)
 
 
-def calibrate(folder: Path) -> None:
+def calibrate(folder: Path, names: list[str]) -> None:
     """Give each network the quantiles of the errors that the other folds' networks make in LUDB."""
-    delineators = {name: load_delineator(folder / f"hybrid-{name}.npz") for name in NETWORKS}
+    delineators = {name: load_delineator(folder / f"hybrid-{name}.npz") for name in names}
     ludb, pairs = load_ludb(leads="all"), []
     for record, recording, marks in zip(ludb.records, ludb.data, ludb.target, strict=True):
         fold = str(fold_of("ludb", record))
@@ -56,7 +56,8 @@ def calibrate(folder: Path) -> None:
         others = ((found, marks) for fold, found, marks in pairs if fold != name)
         delineator.parameters_["range_quantiles"] = ranges.calibrate(others)
         delineator.save(folder / f"hybrid-{name}.npz")
-    delineators["all"].save(shipped_path("hybrid"))
+    if "all" in names:
+        delineators["all"].save(shipped_path("hybrid"))
 
 
 def main() -> None:
@@ -64,14 +65,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("networks", nargs="*", help=", ".join(NETWORKS))
+    parser.add_argument("--calibrate", action="store_true", help="needs every fold to be named")
     args, sources = parser.parse_args(), []
     args.folder.mkdir(parents=True, exist_ok=True)
     for name in args.networks or NETWORKS:
         if not (path := args.folder / f"hybrid-{name}.npz").exists():
             sources = sources or hybrid_data.load_sources()
             train([source for source in sources if str(source.fold) != name]).save(path)
-    if not args.networks:
-        calibrate(args.folder)
+    if args.calibrate or not args.networks:
+        calibrate(args.folder, args.networks or NETWORKS)
 
 
 if __name__ == "__main__":

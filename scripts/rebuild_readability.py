@@ -210,6 +210,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folds", type=Path, help="write readability-<fold>.npz here instead")
     folder = parser.parse_args().folds
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
     marked, others = hybrid_data.load_sources(), holter_sources() + noisy_strips()
     for fold in range(N_FOLDS) if folder else [None]:
         weights = train(*([s for s in sources if s.fold != fold] for sources in (marked, others)))
