@@ -9,7 +9,15 @@ from hypothesis import strategies as st
 from scipy.special import expit, softmax
 
 from skecg.datasets import make_ecg
-from skecg.delineation.hybrid import conduction, kernels, network, ranges, repeats, states, tracks
+from skecg.delineation.hybrid import (
+    conduction,
+    kernels,
+    nine_states,
+    ranges,
+    repeats,
+    states,
+    tracks,
+)
 from skecg.delineation.hybrid.training.lessons import labels_of
 from skecg.engine.examples import make_examples
 from skecg.preprocessing.convnet.unet import ONE
@@ -42,7 +50,9 @@ def test_nine_states_map_onto_the_tracks():
     logits = random_logits(0, 50)
     tp, p_rise, p_fall, pq, *beat = softmax(logits[:, :9] / ONE, 1).T
     expected = [tp + p_rise + p_fall + pq, *beat, 1 - p_rise - p_fall, p_rise, p_fall, 0 * tp]
-    np.testing.assert_allclose(tracks.posteriors(network.to_tracks(logits)).T, expected, atol=2e-3)
+    np.testing.assert_allclose(
+        tracks.posteriors(nine_states.to_tracks(logits)).T, expected, atol=2e-3
+    )
 
 
 def logistic_p_wave(on, off, scale):
@@ -83,6 +93,7 @@ def test_repeats_equal_plain_numpy():
     products = others @ others.T
     expected = [np.ptp(own), np.ptp(others.mean(0)), np.corrcoef(own, others.mean(0))[0, 1]]
     expected += [products[~np.eye(8, dtype=bool)].mean() / products.diagonal().mean()]
+    expected += [np.sqrt(own @ own / products.diagonal().mean())]
     np.testing.assert_allclose(np.ravel(found), expected, atol=1e-6)
 
 

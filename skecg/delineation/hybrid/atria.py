@@ -12,7 +12,12 @@ from skecg.arrays import Floats, Indices, Mask, Signal
 from skecg.delineation.hybrid import conduction, repeats
 from skecg.delineation.hybrid.kernels import HIGHEST, ON, TURN
 
-_SURE = 0.98  # neighbours are not asked about a plain wave with this posterior
+# Log odds, rounded and shrunk from a logistic regression on the candidates of one fold.
+_SURE = 6.0  # neighbours are not asked about a plain wave that has these already
+_UNREPEATED, _AGREEMENT, _COHERENCE, _F_WAVES = -1.4, 3.0, 4.5, 10.0
+_LIKE_NOISE, _MOST_SUPPORT = 2.9, 3.2
+_COHERENT, _PROMINENT = 0.3, 2.2
+_MIDWAY = 35  # half of the 280 ms before a QRS in which a usual P wave peaks
 _FRAMES_OF_A_P = 7  # the cost of a blocked P wave is shared by about this many frames
 _REFRACTORY = 50  # 200 ms; of two P waves so close, one is false
 
@@ -34,24 +39,33 @@ class Verdict(NamedTuple):
     following: Indices  # the index of the next QRS
 
 
-def judge(
-    candidates: Floats, onsets: Floats, offsets: Floats, sums: Sequence[Signal], rules: Rules
-) -> Verdict:
-    """Accept or refuse each candidate, and give the accepted ones to their beats.
+class Context(NamedTuple):
+    """What is known of a stretch besides its candidates."""
 
-    ``onsets`` and ``offsets`` are those of the QRS complexes, and ``sums`` holds each lead's
-    running total. One lead that shows a P wave is enough.
-    """
+    qrs_onsets: Floats
+    qrs_offsets: Floats
+    t_offsets: Floats
+    f_waves: Floats  # for each candidate, the mean posterior of f waves in the seconds around it
+    sums: Sequence[Signal]  # each lead's running total; one lead that shows a P wave is enough
+
+
+def judge(candidates: Floats, context: Context, rules: Rules) -> Verdict:
+    """Accept or refuse each candidate, and give the accepted ones to their beats."""
+    onsets, offsets, t_offsets, f_waves, sums = context
     turns = candidates[TURN]
     on, following = np.fmin(candidates[ON], turns), onsets.searchsorted(turns)
     posterior = np.minimum(candidates[HIGHEST], 1 - 1e-4)
-    log_odds = np.log(posterior / (1 - posterior))
+    log_odds = np.log(posterior / (1 - posterior)) - rules.neighbour_weight * _F_WAVES * f_waves
     if len(onsets):
         own_beat = np.minimum(following, len(onsets) - 1)
-        seen = [repeats.compare(s, candidates, own_beat, onsets, posterior < _SURE) for s in sums]
+        seen = [repeats.compare(s, candidates, own_beat, onsets, log_odds < _SURE) for s in sums]
         if len(onsets) > 3:
+            # Farther from the QRS it is a T or U wave that repeats, and a blocked P wave need not.
             support = reduce(np.maximum, map(_support, seen))
-            np.add(log_odds, rules.neighbour_weight * support, log_odds, where=support == support)
+            on_t_wave = (following > 0) & (on < t_offsets[following - 1])
+            np.minimum(support, 0, out=support, where=on_t_wave)
+            counts = (support == support) & (abs(onsets[own_beat] - turns - _MIDWAY) < _MIDWAY)
+            np.add(log_odds, rules.neighbour_weight * support, log_odds, where=counts)
         log_odds[reduce(np.logical_and, (lead.are_unseen() for lead in seen))] = -np.inf
         # Nothing of a P wave can be seen inside a QRS.
         log_odds[(following > 0) & (turns <= offsets[following - 1])] = -np.inf
@@ -75,7 +89,11 @@ def judge(
 
 def _support(wave: repeats.Repeats) -> Floats:
     """Return what the neighbours add to each wave's log odds."""
-    return -1.5 + 1.0 * wave.agreement + 2.5 * wave.coherence
+    repeats_at_all = np.minimum(np.maximum(wave.coherence, 0) / _COHERENT, 1)
+    # Where nothing repeats, a wave that is no larger than what the other beats have there is noise.
+    as_noise = _LIKE_NOISE * (wave.prominence < _PROMINENT)
+    support = _AGREEMENT * wave.agreement * repeats_at_all - as_noise * (1 - repeats_at_all)
+    return np.minimum(support + _COHERENCE * wave.coherence + _UNREPEATED, _MOST_SUPPORT)
 
 
 def _apart(kept: Mask, times: Floats, log_odds: Floats) -> Mask:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
 
-from skecg.arrays import Fixed, Floats, Indices
+from skecg.arrays import Floats
 from skecg.delineation.hybrid import atria, conduction, ranges, repeats, tracks
 from skecg.delineation.hybrid.kernels import MEAN, OFF, ON, TURN
+from skecg.delineation.hybrid.network import Logits
+from skecg.delineation.hybrid.nine_states import f_waves_by_rhythm
 from skecg.delineation.hybrid.peaks import place_peaks
 from skecg.engine import beats
 from skecg.points import POINTS, Points
@@ -23,18 +24,6 @@ _P_CONFIDENCE, _QRS_CONFIDENCE, _T_CONFIDENCE = range(len(POINTS), len(POINTS) +
 _P, _T = slice(beats.P_ON, beats.P_OFF + 1), slice(beats.T_ON, beats.T_OFF + 1)
 _QRS = slice(beats.QRS_ON, beats.QRS_OFF + 1, 2)
 _ENDS = slice(ON, OFF + 1)
-
-
-class Logits(NamedTuple):
-    """The network's output for one stretch."""
-
-    values: Fixed
-    first: float  # the first frame's middle, in samples
-    peak_lead: Indices | None = None  # of several leads, the one to read each frame's peaks from
-
-    def middles(self) -> Floats:
-        """Return each frame's middle, in samples."""
-        return self.first + FRAME * np.arange(len(self.values), dtype=float)
 
 
 def decode(
@@ -50,16 +39,20 @@ def decode(
     probabilities = tracks.posteriors(values)
     qrs, t = tracks.ventricular_waves(values, probabilities)
     p = tracks.p_candidates(probabilities)
+    f_waves = tracks.f_waves_around(probabilities, p[TURN])
     origin = logits.first + 0.5  # a mark is its state's first sample, just after the states cross
     for waves in (p, qrs, t):
         waves[_ENDS] = origin + FRAME * waves[_ENDS]
 
     sums = [lead.frames().sums for lead in leads]
     onsets = np.fmin(qrs[ON], qrs[TURN])
+    if not logits.knows_f_waves:
+        f_waves = f_waves_by_rhythm(onsets, p[TURN])
     each, none = np.arange(len(onsets)), np.zeros(len(onsets), dtype=bool)
     unseen = (repeats.compare(s, t, each, onsets, unsure=none).are_unseen() for s in sums)
     np.copyto(t, np.nan, where=reduce(np.logical_and, unseen))
-    rows = _rows(p, qrs, t, atria.judge(p, onsets, qrs[OFF], sums, rules))
+    context = atria.Context(onsets, qrs[OFF], t[OFF], f_waves, sums)
+    rows = _rows(p, qrs, t, atria.judge(p, context, rules))
     _place_peaks(rows[: len(POINTS)], logits, leads)
     rows[_T_CONFIDENCE, np.isnan(rows[beats.T_PEAK])] = 0
     points = dict(zip((*POINTS, *CONFIDENCES), rows, strict=True))

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from skecg.arrays import Floats, Indices, Signal
+from skecg.arrays import Floats, Indices, Mask, Signal
 
 _WINDOW = np.arange(-32, 33)  # samples at 250 Hz around the middle of a QRS
-_NEAR = np.arange(-3, 4)  # how far a beat's own extremum may lie from that of its shape
+_NEAR = np.arange(-6, 7)  # how far a beat's own extremum may lie from that of its shape
 _LAGS = np.arange(-10, 11)
 _SAME_SHAPE = 0.75  # correlation
 _MOST_SHAPES = 8
@@ -23,7 +23,7 @@ def all_on_one_r_wave(x: Signal, onsets: Floats, r_peaks: Floats) -> bool:
     """Tell quickly whether every peak is upright and about as far into its QRS, so none hops."""
     whole = r_peaks > onsets
     on, r = onsets[whole].astype(np.intp), r_peaks[whole].astype(np.intp)
-    return not len(r) or bool((x[r] > x[on]).all() and np.ptp(r - on) < len(_NEAR))
+    return not len(r) or bool((x[r] > x[on]).all() and np.ptp(r - on) <= _NEAR[-1])
 
 
 def common_deflections(x: Signal, onsets: Floats, r_peaks: Floats, offsets: Floats) -> Floats:
@@ -44,22 +44,27 @@ def common_deflections(x: Signal, onsets: Floats, r_peaks: Floats, offsets: Floa
         if n_alike.max() < 2:
             break
         core = alike[n_alike.argmax()] & left
-        mean = units[core].sum(axis=0)
-        # The middles only roughly align the beats, so each is slid along the mean.
-        fits = units @ mean.take(np.arange(len(mean)) - _LAGS[:, None], mode="clip").T
-        members = np.flatnonzero(
-            core | left & (fits.max(axis=1) > _SAME_SHAPE * np.linalg.norm(mean))
-        )
+        members, lags = _align(units, core, left)
         left[members] = False
+        rows, columns = members[:, None], np.arange(len(_WINDOW)) + lags[:, None]
+        mean = units[rows, columns.clip(0, len(_WINDOW) - 1)].sum(axis=0)
         peak = np.maximum(_UPRIGHT_BONUS * mean, -mean).argmax()
-        near = (peak + _LAGS[fits[members].argmax(axis=1), None] + _NEAR).clip(0, len(mean) - 1)
-        sizes = complexes[members[:, None], near] * np.sign(mean[peak])
-        largest = np.abs(x[own[members]] - x[on[members]])
-        moves = _PLAINLY_LARGER * sizes.max(axis=1) > largest
-        moves &= sizes.max(axis=1) > np.maximum(sizes[:, 0], sizes[:, -1])  # a true extremum
-        best = near[np.arange(len(near)), sizes.argmax(axis=1)]
-        chosen[whole[members[moves]]] = at[members, best][moves]
+        near = (peak + lags[:, None] + _NEAR).clip(0, len(_WINDOW) - 1)
+        sizes = complexes[rows, near] * np.sign(mean[peak])
+        turns = (sizes[:, 1:-1] >= sizes[:, :-2]) & (sizes[:, 1:-1] >= sizes[:, 2:])
+        sizes = sizes[:, 1:-1] * turns
+        best = at[members, near[np.arange(len(near)), 1 + sizes.argmax(axis=1)]]
+        moves = _PLAINLY_LARGER * sizes.max(axis=1) > np.abs(x[own[members]] - x[on[members]])
+        chosen[whole[members[moves]]] = best[moves]
     return chosen
+
+
+def _align(units: Floats, core: Mask, left: Mask) -> tuple[Indices, Indices]:
+    """Return the beats that fit the mean of some when slid along it, and by how much each is."""
+    mean = units[core].sum(axis=0)
+    fits = units @ mean.take(np.arange(len(mean)) - _LAGS[:, None], mode="clip").T
+    members = np.flatnonzero(core | left & (fits.max(axis=1) > _SAME_SHAPE * np.linalg.norm(mean)))
+    return members, _LAGS[fits[members].argmax(axis=1)]
 
 
 def _middles(x: Signal, on: Indices, off: Indices) -> Indices:

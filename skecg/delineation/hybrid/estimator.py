@@ -15,7 +15,7 @@ from skecg.arrays import Floats
 from skecg.constraints import Interval, StrOptions
 from skecg.delineation.base import BaseDelineator
 from skecg.delineation.hybrid import atria, network, ranges
-from skecg.delineation.hybrid.decode import CONFIDENCES, Logits, decode
+from skecg.delineation.hybrid.decode import CONFIDENCES, decode
 from skecg.delineation.hybrid.leads import average
 from skecg.delineation.hybrid.posteriors import as_one_cycle, by_sample
 from skecg.delineation.hybrid.states import TRACK_STATES
@@ -275,8 +275,8 @@ class HybridHMMDelineator(BaseDelineator):
     def _reconcile(self, points: Points) -> Points:
         return points if self.coverage is None else ranges.around_final_points(points)
 
-    def _classify(self, leads: Sequence[Lead]) -> Logits:
-        each = [Logits(network.classify(self._network, x), x.frames().first_middle) for x in leads]
+    def _classify(self, leads: Sequence[Lead]) -> network.Logits:
+        each = [network.classify(self._network, lead) for lead in leads]
         return each[0] if len(each) == 1 else average(each, leads, self._rules)
 
     def _decode(self, leads: Sequence[Lead]) -> Points:

@@ -8,7 +8,8 @@ import numpy as np
 
 from skecg.arrays import Floats
 from skecg.delineation.hybrid import atria
-from skecg.delineation.hybrid.decode import Logits, decode
+from skecg.delineation.hybrid.decode import decode
+from skecg.delineation.hybrid.network import Logits
 from skecg.engine import beats
 from skecg.preprocessing import WORKING_FS, Lead
 
@@ -23,7 +24,7 @@ def average(each: Sequence[Logits], leads: Sequence[Lead], rules: atria.Rules) -
     mean = np.einsum("lt,lts->ts", shares, np.array([logits.values for logits in each]))
     # Peaks belong to one lead: the first that is nearly as good as the best.
     peak_lead = (trust > _NEARLY_AS_GOOD * trust.max(axis=0)).argmax(axis=0)
-    return Logits(np.rint(mean).astype(np.int16, order="C"), each[0].first, peak_lead)
+    return each[0]._replace(values=np.rint(mean).astype(np.int16, order="C"), peak_lead=peak_lead)
 
 
 def _trust(logits: Logits, lead: Lead, rules: atria.Rules) -> Floats:

@@ -6,8 +6,8 @@ import numpy as np
 
 from skecg.arrays import Floats
 from skecg.delineation.hybrid import states
-from skecg.delineation.hybrid.decode import Logits
-from skecg.delineation.hybrid.network import VENTRICULAR_STATE
+from skecg.delineation.hybrid.network import Logits
+from skecg.delineation.hybrid.states import VENTRICULAR_STATE
 from skecg.engine.examples import P_FALL, P_RISE, PQ, TP
 from skecg.points import Points
 from skecg.preprocessing.convnet.unet import ONE

@@ -38,6 +38,7 @@ class Repeats(NamedTuple):
     usual_height: Floats  # of the neighbours' mean
     agreement: Floats  # its correlation with that mean
     coherence: Floats  # the share of the neighbours' power that they have in common
+    prominence: Floats  # its size over that of a single neighbour, as RMS
 
     def are_unseen(self) -> Mask:
         """Tell which waves are not in the signal.
@@ -55,7 +56,7 @@ def compare(sums: Signal, waves: Floats, own_beat: Indices, beats: Floats, unsur
     """
     out = np.full((len(Repeats._fields), waves.shape[1]), np.nan)
     _compare(sums, waves, own_beat, beats, unsure, np.empty((3, _N_BOXES)), out)
-    return Repeats(out[0], out[1], out[2], out[3])
+    return Repeats(out[0], out[1], out[2], out[3], out[4])
 
 
 @njit(**OPTIONS)
@@ -101,6 +102,7 @@ def _compare(
                 out[1, k] = (high - low) / count
                 out[2, k] = product / math.sqrt(own_power * total_power + 1e-24)
                 out[3, k] = (total_power - power) / ((count - 1) * power + 1e-12)
+                out[4, k] = math.sqrt(own_power * count / (power + 1e-24))
             else:
                 out[0, k] = high - low
                 if high - low >= PLAIN and not unsure[k]:

@@ -10,6 +10,8 @@ TRACK_STATES = (
 )
 REST, QRS_RISE, QRS_FALL, ST, T_RISE, T_FALL, NO_P, P_RISE, P_FALL, F_WAVE = range(10)
 VENTRICULAR, ATRIAL = range(REST, NO_P), range(NO_P, F_WAVE + 1)
+#: The ventricular state during each of the nine parts of a beat, ``engine.examples.STATES``.
+VENTRICULAR_STATE = (REST, REST, REST, REST, QRS_RISE, QRS_FALL, ST, T_RISE, T_FALL)
 
 
 def bits(*states: int) -> int:

@@ -9,6 +9,7 @@ from skecg.arrays import Fixed, Floats, Floats32, Mask
 from skecg.delineation.hybrid import kernels
 from skecg.delineation.hybrid.states import (
     ATRIAL,
+    F_WAVE,
     P_FALL,
     P_RISE,
     QRS_FALL,
@@ -37,6 +38,7 @@ _SOURCES = np.array([[*sources, state][:2] for state, sources in MOVES.items()],
 _COSTS = ONE * np.array([[*sources.values(), 0][:2] for sources in MOVES.values()], dtype=np.int64)
 _DECAY = np.exp(-np.arange(24 * ONE) / ONE).astype(np.float32)
 _FAINTEST_P = 0.03  # the posterior from which a P wave is worth weighing
+_F_STEP, _F_REACH = 4, 70  # frames, and so many steps to either side: 4.5 s
 _QRS_REACH = 10  # frames from a given R peak in which its QRS must lie
 
 
@@ -75,6 +77,14 @@ def p_candidates(probabilities: Floats32) -> Floats:
     return _waves(
         probabilities, P_RISE, probabilities[:, P_RISE] + probabilities[:, P_FALL] > _FAINTEST_P
     )
+
+
+def f_waves_around(probabilities: Floats32, frames: Floats) -> Floats:
+    """Return the mean posterior of f waves in the seconds around each of some frames."""
+    totals = probabilities[::_F_STEP, F_WAVE].cumsum(dtype=float)
+    at = frames.astype(np.intp) // _F_STEP
+    first, last = np.maximum(at - _F_REACH, 0), np.minimum(at + _F_REACH, len(totals) - 1)
+    return (totals[last] - totals[first]) / np.maximum(last - first, 1)
 
 
 def _waves(probabilities: Floats32, rise: int, inside: Mask) -> Floats:

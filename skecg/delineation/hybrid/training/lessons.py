@@ -13,8 +13,13 @@ from numpy.typing import NDArray
 
 from skecg.arrays import Floats32, Indices, Labels
 from skecg.delineation.hybrid import states
-from skecg.delineation.hybrid.network import VENTRICULAR_STATE
-from skecg.delineation.hybrid.states import ANY_ATRIAL, ANY_P, ANY_VENTRICULAR, bits
+from skecg.delineation.hybrid.states import (
+    ANY_ATRIAL,
+    ANY_P,
+    ANY_VENTRICULAR,
+    VENTRICULAR_STATE,
+    bits,
+)
 from skecg.engine.examples import (
     P_FALL,
     P_RISE,
