@@ -227,11 +227,14 @@ def plot_bland_altman(
         raise ValueError(
             f"Unknown interval {interval!r}: choose from {', '.join(INTERVAL_LABELS)}."
         )
+    from skecg.fiducials.intervals import is_reviewed  # the table's module imports this one
+
     truth = _listed(y_true, "y_true")
     pairs = []
     for tables in zip(truth, _listed(y_pred, "y_pred", len(truth)), strict=True):
         wanted, found = (table.intervals("detected")[interval].to_numpy() for table in tables)
         beats, offered = (table.to_points()["r_peak"] / table.fs for table in tables)
+        beats[~is_reviewed(tables[0])] = np.nan
         partners = pair_nearest(beats, offered, reach=0.15 / tables[1].speed)
         pairs.append([wanted, np.append(found, np.nan)[partners]])
     both = np.concatenate(pairs, axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skecg.arrays import Floats, Indices, Mask
-from skecg.points import pair_nearest
+from skecg.points import pair_nearest, row_times
 
 if TYPE_CHECKING:
     from skecg.fiducials.table import FiducialTable
@@ -59,6 +59,14 @@ def touches(spans: Indices, first: Floats, last: Floats) -> Mask:
     begun = np.searchsorted(np.sort(spans[:, 0]), np.maximum(first, last), side="right")
     ended = np.searchsorted(np.sort(spans[:, 1]), np.minimum(first, last), side="right")
     return begun > ended
+
+
+def is_reviewed(table: FiducialTable) -> Mask:
+    """Flag the rows that lie in a marked stretch, or all of them if the table names none."""
+    if table.marked is None:
+        return np.ones(len(table), dtype=bool)
+    times = row_times(table.to_points())
+    return touches(table.marked, times, times)
 
 
 def removed_beats(table: FiducialTable, r_peaks: Floats) -> Floats | None:

@@ -11,7 +11,7 @@ import pandas as pd
 from skecg.arrays import Indices, Mask
 from skecg.fiducials import FiducialTable, as_tables
 from skecg.labels import BEAT_TYPES, UNLABELLED, label_codes
-from skecg.metrics.matching import WINDOW_MS, common_rate, in_marked_signal
+from skecg.metrics.matching import WINDOW_MS, common_rate, in_marked_signal, reviewed_points
 from skecg.points import pair_nearest
 
 _METRICS = ("f1", "sensitivity", "ppv")
@@ -28,9 +28,9 @@ class BeatMatches(NamedTuple):
 
 
 def match_beats(reference: FiducialTable, detected: FiducialTable) -> BeatMatches:
-    """Pair R peaks within 150 ms. None is false in the reference's gaps or unmarked signal."""
+    """Pair R peaks within 150 ms. Nothing counts in the reference's gaps or unmarked signal."""
     fs = common_rate(reference, detected)
-    truth, found = reference.to_points(), detected.to_points()["r_peak"]
+    truth, found = reviewed_points(reference), detected.to_points()["r_peak"]
     reach = WINDOW_MS * fs / 1000 / detected.speed
     partners = pair_nearest(truth["r_peak"], found, reach)
     false = np.isfinite(found) & in_marked_signal(reference, truth, "r_peak", fs, found)
@@ -66,7 +66,7 @@ def beat_type_confusion(y_true: Any, y_pred: Any) -> pd.DataFrame:
     for reference, detected in zip(truth, found, strict=True):
         matches = match_beats(reference, detected)
         true, given = _types(reference), _types(detected)
-        is_beat = np.isfinite(reference.to_points()["r_peak"])
+        is_beat = np.isfinite(reviewed_points(reference)["r_peak"])
         np.add.at(counts, (true[is_beat], np.append(given, _NO_BEAT)[matches.partners[is_beat]]), 1)
         np.add.at(counts[_NO_BEAT], given[matches.false], 1)
     names = [*BEAT_TYPES, "unlabelled", "no beat"]

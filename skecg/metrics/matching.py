@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skecg.fiducials import WAVES, FiducialTable, Points, pair_nearest
+from skecg.fiducials.intervals import is_reviewed
 
 WINDOW_MS = 150.0
 
@@ -30,7 +31,7 @@ def match_tables(
 ) -> dict[str, Matches]:
     """Match each kind of point within the window."""
     fs = common_rate(reference, detected)
-    truth, found = reference.to_points(), detected.to_points()
+    truth, found = reviewed_points(reference), detected.to_points()
     matches = {}
     for point in points:
         wanted, offered = (p[point][np.isfinite(p[point])] for p in (truth, found))
@@ -40,6 +41,18 @@ def match_tables(
         false = in_marked_signal(reference, truth, point, fs, rest)
         matches[point] = Matches(errors, int(false.sum()))
     return matches
+
+
+def reviewed_points(reference: FiducialTable) -> Points:
+    """Return a reference's points, with NaN in the rows that lie outside its marked stretches.
+
+    The viewer saves every beat, but such rows are still the model's own output.
+    """
+    points = reference.to_points()
+    if reference.marked is None:
+        return points
+    reviewed = is_reviewed(reference)
+    return {name: np.where(reviewed, values, np.nan) for name, values in points.items()}
 
 
 def in_marked_signal(
