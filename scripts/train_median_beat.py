@@ -1,11 +1,16 @@
-"""Rebuild the shipped network that marks median beats, from RDB's cardiologists' marks.
+"""Rebuild the shipped networks that mark median beats, from RDB and Chapman.
 
-python scripts/train_median_beat.py
+    python -m scripts.train_median_beat [--folds FOLDER]
 
-SKECG_DATA names a folder that holds ``rdb``: WFDB records, ``records.csv`` with the columns record
-and rhythm, and ``marks.csv`` with record, wave, on and off.
+With a folder it also leaves median-beat-K.npz there, which saw no patient of fold K.
+benchmarks/measurements.py scores those.
+
+SKECG_DATA names a folder that holds two folders of WFDB records. ``rdb`` has ``records.csv`` with
+the columns record and rhythm, and ``marks.csv`` with record, wave, on and off. ``chapman`` has
+``measurements.csv`` with record, rhythm and a machine's heart_rate, qrs, qt, qrs_axis and t_axis.
 """
 
+import argparse
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,16 +20,21 @@ import numpy as np
 import pandas as pd
 
 import skecg
+from scripts.folds import N_FOLDS, fold_of
 from skecg.engine import storage
-from skecg.features.measurement import augment, marks, spatial, training
+from skecg.features.measurement import augment, find_beats, marks, spatial, training
 from skecg.features.measurement.template import build_template
 from skecg.points import BOUNDARIES, Points
 from skecg.preprocessing import WORKING_FS
 
 N_VARIANTS = 20  # of each patient's beat, the first being the beat itself
-N_STEPS = 4500
+#: The steps of each network. Longer training alone gains nothing, but the mean of two does.
+N_STEPS = (7000, 3000)
 #: In RDB's tachycardias a P wave may be plain to see, yet unmarked. Only these rhythms have none.
 WITHOUT_P = ("af", "flutter")
+#: The machine's QT is this much longer than a network that learned from RDB alone measures. It is
+#: taken off, so that the machine teaches the shapes of more T waves but not its own convention.
+MACHINE_QT_EXCESS_MS = 12.0
 _LONGEST_PR_S = 0.6
 
 
@@ -38,11 +48,11 @@ class Patient(NamedTuple):
 
 
 class Examples(NamedTuple):
-    """The network's inputs and targets, and whose beat each is."""
+    """The network's inputs and targets, and the fold of each one's patient."""
 
     curves: np.ndarray
     targets: np.ndarray
-    names: np.ndarray
+    folds: np.ndarray
 
 
 def read_rdb() -> Iterator[Patient]:
@@ -88,36 +98,69 @@ def _median(values: np.ndarray) -> float:
     return float(np.median(known)) if 3 * len(known) >= len(values) else np.nan
 
 
-def make_examples(patients: list[Patient]) -> Examples:
+def read_chapman() -> Iterator[tuple[skecg.Recording, pd.Series]]:
+    """Yield Chapman's recordings with the machine's measurements, named by their record."""
+    folder = Path(os.environ["SKECG_DATA"]) / "chapman"
+    for name, machine in pd.read_csv(folder / "measurements.csv", index_col="record").iterrows():
+        yield skecg.read_recording(folder / name), machine
+
+
+def machine_beat(recording: skecg.Recording, machine: pd.Series) -> augment.MarkedBeat | None:
+    """Return the median beat, with marks of which only the distances are true."""
+    points = find_beats(recording, skecg.HybridHMMDelineator.shipped(lead="all")).to_points()
+    rr = np.diff(points["r_peak"], prepend=np.nan)
+    template = build_template(recording, points, rr, recording.fs)
+    if not template.usable.any():
+        return None
+    onset = -machine["qrs"] / 2
+    ms = [np.nan, np.nan, onset, -onset, np.nan, onset + machine["qt"] - MACHINE_QT_EXCESS_MS]
+    positions = spatial.CENTRE + np.array(ms) * WORKING_FS / 1000
+    return augment.MarkedBeat(*marks.network_input(template), positions, np.nan)
+
+
+def _has_p(rhythm: str, beat: augment.MarkedBeat) -> float:
+    if rhythm.startswith("sinus") or np.isfinite(beat.marks[0]):
+        return 1
+    return 0 if rhythm in WITHOUT_P else np.nan
+
+
+def make_examples() -> Examples:
     """Return every patient's median beat and its variants."""
-    rng = np.random.default_rng(0)
-    beats = [(patient, beat) for patient in patients if (beat := marked_beat(patient))]
+    beats = [("rdb", p.name, p.rhythm, marked_beat(p)) for p in read_rdb()]
+    beats += [("chapman", m.name, m["rhythm"], machine_beat(r, m)) for r, m in read_chapman()]
+    beats = [entry for entry in beats if entry[-1] is not None]
     curves = np.empty((len(beats) * N_VARIANTS, spatial.N_FRAMES, spatial.N_CURVES), np.float16)
-    targets, names = [], []
-    for patient, beat in beats:
-        is_sinus = patient.rhythm.startswith("sinus")
-        has_p = 1 if is_sinus or np.isfinite(beat.marks[0]) else 0 if patient.rhythm in WITHOUT_P else np.nan
+    targets = np.full((len(curves), training.N_TARGETS), np.nan, np.float32)
+    rng, folds = np.random.default_rng(0), []
+    for database, name, rhythm, beat in beats:
         for variant in (beat, *(augment.vary(beat, rng) for _ in range(N_VARIANTS - 1))):
-            curves[len(names)] = spatial.spatial_curves(variant.beat, variant.known)
-            targets.append([*(variant.marks - spatial.CENTRE) * 1000 / WORKING_FS, has_p])
-            names.append(patient.name)
-    return Examples(curves, np.array(targets, np.float32), np.array(names))
+            row, ms = len(folds), (variant.marks - spatial.CENTRE) * 1000 / WORKING_FS
+            curves[row] = spatial.spatial_curves(variant.beat, variant.known)
+            targets[row, training.HAS_P] = _has_p(rhythm, beat)
+            if database == "rdb":
+                targets[row, training.MARKS] = ms
+            else:
+                targets[row, training.INTERVALS] = training.TO_INTERVALS @ np.nan_to_num(ms)
+            folds.append(fold_of(database, name))
+    return Examples(curves, targets, np.array(folds))
 
 
-def train(examples: Examples, chosen: np.ndarray) -> storage.Parameters:
-    """Learn from the examples that a mask chooses. The benchmark trains each fold this way too."""
-    return training.train(examples.curves, examples.targets, np.flatnonzero(chosen), N_STEPS)
-
-
-def save(parameters: storage.Parameters, path: Path = marks.SHIPPED) -> None:
-    """Write the weights in the format of saved delineators."""
+def train(examples: Examples, chosen: np.ndarray, path: Path) -> None:
+    """Learn from the examples that a mask chooses, and save in the format of delineators."""
+    rows = np.flatnonzero(chosen)
+    members = [training.train(examples.curves, examples.targets, rows, n) for n in N_STEPS]
+    parameters = {name: np.stack([member[name] for member in members]) for name in members[0]}
     storage.write_model(path, storage.Saved("median beat", {}, parameters, 0))
 
 
 def main() -> None:
-    """Learn from all of RDB, and save the weights inside the package."""
-    examples = make_examples(list(read_rdb()))
-    save(train(examples, np.ones(len(examples.names), dtype=bool)))
+    """Train on every patient, and on all but each fold's."""
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--folds", type=Path, help="the folder for the out-of-fold networks")
+    folder, examples = parser.parse_args().folds, make_examples()
+    train(examples, examples.folds >= 0, marks.SHIPPED)
+    for fold in range(N_FOLDS) if folder else ():
+        train(examples, examples.folds != fold, folder / f"median-beat-{fold}.npz")
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ from skecg.leads import STANDARD_LEADS
 from skecg.points import POINTS, WAVES
 
 _FEWEST_BEATS, _SMALLEST_SHARE = 3, 0.3  # a family below both is not a dominant one
+_NOTABLE_GAP_SHARE = 0.25
 
 
 class MedianBeat(NamedTuple):
@@ -43,6 +44,21 @@ class Analysis(NamedTuple):
 
 def analyse(table: FiducialTable, parameters: Parameters | None = None) -> Analysis:
     """Build and mark the median beat of a table's recording, in all of its leads."""
+    analysis = _analyse_beats(table, parameters or shipped_parameters())
+    return analysis._replace(problems=[*_unread_stretches(table), *analysis.problems])
+
+
+def _unread_stretches(table: FiducialTable) -> list[str]:
+    """Say so if the beats leave out fibrillation, or too much to speak for the whole."""
+    if table.recording is None or not len(table.gaps):
+        return []
+    share, causes = np.diff(table.gaps).sum() / table.recording.n_times, set(table.gap_causes)
+    if share < _NOTABLE_GAP_SHARE and "fibrillation" not in causes:
+        return []
+    return [f"{share:.0%} of it lies in gaps ({', '.join(sorted(causes))})"]
+
+
+def _analyse_beats(table: FiducialTable, parameters: Parameters) -> Analysis:
     points = table.to_points()
     n_beats = int(np.isfinite(points["r_peak"]).sum())
     if not n_beats:
@@ -59,8 +75,8 @@ def analyse(table: FiducialTable, parameters: Parameters | None = None) -> Analy
         return Analysis(n_beats, mean_rr, None, ["no shape of beat is dominant"])
     if not template.usable.any():
         return Analysis(n_beats, mean_rr, None, ["every lead is too noisy"])
-    marks = mark_template(template, points, parameters or shipped_parameters())
-    if not marks["qrs_on"] < marks["qrs_off"]:
+    marks = mark_template(template, points, parameters)
+    if np.isnan(marks["qrs_on"]) or marks["qrs_off"] <= marks["qrs_on"]:
         return Analysis(n_beats, mean_rr, None, ["the QRS complex has no clear boundaries"])
     beat, problems = _finish(template, marks, recording.millivolts)
     return Analysis(n_beats, mean_rr, beat, problems)
@@ -87,7 +103,10 @@ def _finish(
     traces = dict(zip(template.channels, signal, strict=True))
     known = dict(zip(template.channels, np.isfinite(factors).tolist(), strict=True))
     usable = [name for name, trace in traces.items() if np.isfinite(trace[template.centre])]
-    problems = [] if np.isfinite(marks["t_off"]) else ["the T wave has no clear end"]
+    ends = {"QRS complex": marks["qrs_off"], "T wave": marks["t_off"]}
+    problems = [f"the {wave} has no clear end" for wave, end in ends.items() if np.isnan(end)]
+    # Without its end, the QRS is searched as far after its middle as it starts before it.
+    searched = marks | {"qrs_off": np.nan_to_num(marks["qrs_off"], nan=2 * template.centre - onset)}
 
     # Leads of unknown unit are taken to share one, but are not mixed with leads in mV.
     limbs = [name for name in usable if name in LIMB_WEIGHTS]
@@ -95,7 +114,7 @@ def _finish(
     limbs = [name for name in limbs if known[name] == limb_unit]
     frontal = None
     if len(limbs) >= 2:
-        qrs = slice(onset, round(marks["qrs_off"]) + 1)
+        qrs = slice(onset, round(searched["qrs_off"]) + 1)
         frontal = leads_one_and_two({name: traces[name] for name in limbs}, qrs)
         if frontal is None:
             problems.append(
@@ -109,8 +128,8 @@ def _finish(
     leads += [name for name in traces if name not in STANDARD_LEADS]
     signal = np.array([traces[name] for name in leads])
     if lost := [name for name in leads if np.isnan(traces[name][template.centre])]:
-        problems.append(f"no clear beat in lead{'s' * (len(lost) > 1)} {', '.join(lost)}")
-    points = dict.fromkeys(POINTS, np.nan) | marks | _peaks(signal, marks)
+        problems.append(f"no clear beat in {', '.join(lost)}")
+    points = dict.fromkeys(POINTS, np.nan) | marks | _peaks(signal, searched)
     in_millivolts = [known[name] for name in leads]
     return MedianBeat(signal, leads, in_millivolts, points, frontal, template.beats), problems
 

@@ -25,7 +25,8 @@ P_FRAMES = slice((CENTRE - 60) // FRAME, CENTRE // FRAME)
 TIMES_MS = (np.arange(N_FRAMES, dtype=np.float32) * FRAME - CENTRE) * np.float32(1000 / WORKING_FS)
 
 #: A boundary is not reported if the network's standard deviation for it is larger, in ms.
-_WIDEST_SPREAD_MS = {"p_on": 30, "p_off": 30, "qrs_on": 25, "qrs_off": 30, "t_on": 80, "t_off": 50}
+#: Each limit refuses about one in a hundred of RDB's patients, scored out of fold.
+_WIDEST_SPREAD_MS = {"p_on": 17, "p_off": 22, "qrs_on": 20, "qrs_off": 15, "t_on": 80, "t_off": 33}
 
 
 class Estimate(NamedTuple):
@@ -81,8 +82,14 @@ def posteriors(scores: Floats32) -> Floats32:
 
 
 def estimate(parameters: Parameters, curves: Floats32) -> Estimate:
-    """Return the mean and the spread of each boundary, given (n_beats, n_frames, n_curves)."""
-    scores, _ = network.forward(parameters, curves)
+    """Return the mean and the spread of each boundary, given (n_beats, n_frames, n_curves).
+
+    The first axis of each parameter runs over networks, whose scores are averaged.
+    """
+    members = (
+        dict(zip(parameters, own, strict=True)) for own in zip(*parameters.values(), strict=True)
+    )
+    scores = np.mean([network.forward(member, curves)[0] for member in members], axis=0)
     p = posteriors(scores)
     times = p @ TIMES_MS
     spreads = np.sqrt((p * np.square(TIMES_MS - times[:, :, None])).sum(axis=2))
@@ -111,5 +118,5 @@ def mark_template(template: Template, points: Points, parameters: Parameters) ->
     ):
         marks["p_on"] = marks["p_off"] = np.nan
     marks["p_off"] = float(np.minimum(marks["p_off"], marks["qrs_on"]))
-    marks["t_on"] = float(np.maximum(marks["t_on"], marks["qrs_off"]))
+    marks["t_on"] = max(marks["t_on"], marks["qrs_off"])  # the first is kept if either is NaN
     return marks

@@ -156,19 +156,14 @@ def _draw_strips(ax: Axes, traces: dict[str, _Trace], mm_per_sample: float) -> f
             left = column * width
             own = (x >= left + 0.5 * (column > 0)) & (x < left + width)
             _draw(ax, _LEFT + x[own], y + samples[own] * mm_per_unit, name)
-            ax.text(
-                _LEFT + left + 1,
-                y + 10,
-                _label(name, calibrated),
-                size=9,
-                weight="bold",
-                parse_math=False,
-            )
+            _name_lead(ax, _LEFT + left + 1, y + 10, name, calibrated)
+            if column:  # where one lead gives way to the next
+                ax.vlines([_LEFT + left] * 2, [y - 5, y + 2], [y - 2, y + 5], COLORS["gap"], lw=1)
     return float(heights[-1])
 
 
-def _label(name: str, calibrated: bool) -> str:
-    return name + "*" * (not calibrated)
+def _name_lead(ax: Axes, x: float, y: float, name: str, calibrated: bool) -> None:
+    ax.text(x, y, name + "*" * (not calibrated), size=9, weight="bold", parse_math=False)
 
 
 def _mark_beats(
@@ -179,7 +174,7 @@ def _mark_beats(
     mm_per_sample: float,
     y: float,
 ) -> None:
-    """Underline each beat's own waves, and put a dot under those that are in the median."""
+    """Underline each beat's own waves and the gaps, and put a dot under the median's beats."""
     places = {
         name: _LEFT + (at - shown[0]) * mm_per_sample for name, at in table.to_points().items()
     }
@@ -189,6 +184,11 @@ def _mark_beats(
         visible = off > on
         height = y - (11 if wave == "p" else 12)  # a P wave may lie on a T wave
         ax.hlines(np.full(visible.sum(), height), on[visible], off[visible], COLORS[wave], lw=2.5)
+    for ends, cause in zip(table.gaps, table.gap_causes, strict=True):
+        on, off = np.clip(_LEFT + (ends - shown[0]) * mm_per_sample, _LEFT, right)
+        if off > on:
+            ax.fill_between([on, off], y - 13, y - 10, color=COLORS["gap"], alpha=0.4, lw=0)
+            ax.text((on + off) / 2, y - 14, f"gap: {cause}", size=7, ha="center", va="top")
     if analysis.beat is not None:
         x = places["r_peak"][analysis.beat.averaged]
         x = x[(x >= _LEFT) & (x <= right)]
@@ -211,14 +211,7 @@ def _draw_median_beats(
         left, trace = _LEFT + i * width, traces[name]
         x = left + (samples - samples[0]) * mm_per_sample
         _draw(ax, x, _MEDIAN_Y + signal[samples] * trace.mm_per_unit, f"median {name}")
-        ax.text(
-            left,
-            _MEDIAN_BAND[1] + 1,
-            _label(name, trace.calibrated),
-            size=8,
-            weight="bold",
-            parse_math=False,
-        )
+        _name_lead(ax, left, _MEDIAN_BAND[1] + 1, name, trace.calibrated)
         for wave, (first, *_, last) in WAVES.items():
             ends = (
                 left

@@ -145,7 +145,7 @@ def _robust_median(beats: Floats32, rate: float) -> Floats:
 
 
 def _has_qrs(middle: Floats32, rate: float) -> Mask:
-    """Flag the leads that are steep at the QRS. An unnamed pressure or pulse wave is steep later."""
+    """Flag the leads that are steep at the QRS. An unnamed pulse wave is steep later."""
     centre, half = round(cycles.BEFORE_S * rate), round(_NEIGHBOUR_S * rate)
     lag = max(round(_LEVEL_S * rate), 1)
     slopes = np.abs(middle[:, lag:] - middle[:, :-lag])

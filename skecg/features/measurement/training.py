@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from skecg.arrays import Floats32
-from skecg.delineation.hybrid.optimise import orthogonalise
+from skecg.preprocessing.convnet.optimise import orthogonalise
 from skecg.engine.storage import Parameters
 from skecg.features.measurement.marks import P_FRAMES, TIMES_MS, posteriors
 from skecg.features.measurement.network import LAYERS, forward, neighbourhoods
@@ -16,6 +16,12 @@ LEARNING_RATE, WEIGHT_DECAY, MOMENTUM = 0.012, 0.1, 0.92
 _BLUR_MS = np.array([5, 5, 5, 5, 12, 8], dtype=np.float32)
 _WEIGHTS = np.array([1, 1, 1, 1, 0.3, 1.5], dtype=np.float32)
 _MEAN_WEIGHT = 0.5
+#: The columns of the targets: the six boundaries in ms from the middle of the QRS, 1 or 0 for a P
+#: wave, and the QRS and QT intervals in ms for a reference that gives no boundaries.
+MARKS, HAS_P, INTERVALS, N_TARGETS = slice(0, 6), 6, slice(7, 9), 9
+TO_INTERVALS = np.array([[0, 0, -1, 1, 0, 0], [0, 0, -1, 0, 0, 1]], dtype=np.float32)
+_INTERVAL_BLUR_MS = np.array([6, 10], dtype=np.float32)
+_INTERVAL_WEIGHTS = np.array([1.0, 2.0], dtype=np.float32)
 
 
 def initial_parameters(rng: np.random.Generator) -> Parameters:
@@ -36,12 +42,11 @@ def initial_parameters(rng: np.random.Generator) -> Parameters:
 def loss_of_scores(scores: Floats32, targets: Floats32) -> tuple[float, Floats32]:
     """Return the mean loss of a batch, and its gradient.
 
-    A row of ``targets`` holds the six boundaries in ms, then 1 or 0 for a P wave; NaN is unknown.
     A boundary costs its cross-entropy against the blurred mark, plus a smoothed absolute error
-    of its mean, which is what gets reported.
+    of its mean, which is what gets reported. An interval costs only the latter. NaN is unknown.
     """
-    weights = np.isfinite(targets[:, :-1]) * _WEIGHTS
-    marks, p = np.nan_to_num(targets[:, :-1]), posteriors(scores)
+    weights = np.isfinite(targets[:, MARKS]) * _WEIGHTS
+    marks, p = np.nan_to_num(targets[:, MARKS]), posteriors(scores)
     wanted = np.exp(
         -0.5 * np.minimum(np.square((TIMES_MS - marks[:, :, None]) / _BLUR_MS[:, None]), 60)
     )
@@ -50,12 +55,20 @@ def loss_of_scores(scores: Floats32, targets: Floats32) -> tuple[float, Floats32
     errors = (means - marks) / _BLUR_MS
     sizes = np.sqrt(1 + errors * errors)
     loss = (weights * (_MEAN_WEIGHT * sizes - (wanted * np.log(p)).sum(axis=2))).sum()
-    pull = (_MEAN_WEIGHT * errors / sizes / _BLUR_MS)[:, :, None]
-    by_frame = weights[:, :, None] * (p - wanted + pull * p * (TIMES_MS - means[:, :, None]))
+    pull = weights * _MEAN_WEIGHT * errors / sizes / _BLUR_MS
+
+    given = np.isfinite(targets[:, INTERVALS]) * _INTERVAL_WEIGHTS
+    errors = (means @ TO_INTERVALS.T - np.nan_to_num(targets[:, INTERVALS])) / _INTERVAL_BLUR_MS
+    sizes = np.sqrt(1 + errors * errors)
+    loss += (given * sizes).sum()
+    pull += (given * errors / sizes / _INTERVAL_BLUR_MS) @ TO_INTERVALS
+
+    by_frame = weights[:, :, None] * (p - wanted)
+    by_frame += pull[:, :, None] * p * (TIMES_MS - means[:, :, None])
     gradient = np.zeros_like(scores)
     gradient[:, :, :-1] = by_frame.transpose(0, 2, 1)
 
-    known, has_p = np.isfinite(targets[:, -1]), np.nan_to_num(targets[:, -1])
+    known, has_p = np.isfinite(targets[:, HAS_P]), np.nan_to_num(targets[:, HAS_P])
     log_odds = scores[:, P_FRAMES, -1].mean(axis=1)
     loss += (known * (np.logaddexp(0, log_odds) - has_p * log_odds)).sum()
     slope = known * (0.5 + 0.5 * np.tanh(log_odds / 2) - has_p)
