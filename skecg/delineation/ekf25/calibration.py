@@ -134,8 +134,10 @@ def solve_blend(moments: Signal, choices: Sequence[Choice]) -> Blend:
     return Blend(beta[BLENDED], gamma[BLENDED], width)
 
 
-def senseless_blend_warning(blend: Blend) -> str:
-    """Word the worst boundary that a sum of beta and gamma misplaces, if one is far off."""
+def senseless_blend_warning(blend: Blend, choices: Sequence[Choice]) -> str:
+    """Word the worst boundary that a given beta and gamma misplace, if one is far off."""
+    if any(c.gamma is None or np.isnan(c.beta + c.gamma) for c in (choices[k] for k in BLENDED)):
+        return ""  # what is learned suits the user's marks, however unusual those are
     total = blend.beta + blend.gamma
     times = boundaries(_TYPICAL_BEAT, blend)[BLENDED, 0] / MS
     usual = _TYPICAL_BOUNDARIES_MS[BLENDED]

@@ -273,7 +273,7 @@ class EKF25Delineator(BaseDelineator):
     def _configure(self, parameters: Parameters) -> None:
         choices = self._choices()
         blend = calibration.solve_blend(parameters[f"moments_{self.n_states}"], choices)
-        if warning := calibration.senseless_blend_warning(blend):
+        if warning := calibration.senseless_blend_warning(blend, choices):
             warnings.warn(warning, UserWarning, stacklevel=4)
         self.beta_, self.gamma_, self.width_ = blend
         self._settings = self._read_settings()
