@@ -15,7 +15,7 @@ from sklearn.model_selection import GroupKFold, cross_val_predict
 from benchmarks.common import DOCS, cpu_seconds, write_result
 from skecg import FiducialTable, MCMCBeatFitter, Recording
 from skecg.datasets import add_noise, load_qtdb, make_ecg
-from skecg.delineation.mcmc.model import mean_curve
+from skecg.delineation.mcmc.model import COSINE, EASE_IN, EASE_OUT, LINE, mean_curve
 from skecg.fiducials import POINTS
 from skecg.metrics import delineation_report
 from skecg.metrics.matching import pair_nearest
@@ -83,16 +83,18 @@ def models() -> None:
 
 
 def draw_from_model(n_beats: int) -> tuple[Recording, FiducialTable]:
-    """Return half cosines and lines between random knots, in white noise, at 1 kHz."""
+    """Return the extended model's curve between random knots, in white noise, at 1 kHz."""
     rng = np.random.default_rng(0)
     usual = np.array([-208, -154, -102, -48, -26, 0, 28, 54, 152, 254, 340])
     spread = np.array([6, 6, 6, 3, 3, 2, 3, 3, 10, 10, 10])
     heights = np.array([0, 0.15, 0, 0, -0.2, 1, -0.3, 0, 0, 0.3, 0])
     times = 800 * np.arange(1, n_beats + 1)[:, None] + rng.normal(usual, spread, (n_beats, 11))
     levels = heights * rng.normal(1, 0.05, (n_beats, 11))
-    straight = np.tile(np.isin(POINTS, ["p_off", "qrs_off", "t_off"]), n_beats)
+    shapes = np.where(np.isin(POINTS, ["p_off", "qrs_off", "t_off"]), LINE, COSINE)
+    shapes[[POINTS.index("qrs_on"), POINTS.index("s_peak")]] = EASE_IN, EASE_OUT
+    shapes = np.tile(shapes, n_beats)
     t = np.clip(np.arange(800.0 * (n_beats + 1)), times.min(), times.max())
-    x = mean_curve(t, times.ravel(), levels.ravel(), straight[:-1]) + rng.normal(0, 0.06, len(t))
+    x = mean_curve(t, times.ravel(), levels.ravel(), shapes[:-1]) + rng.normal(0, 0.06, len(t))
     recording = Recording(x, 1000)
     return recording, FiducialTable.from_points(dict(zip(POINTS, times.T, strict=True)), recording)
 

@@ -42,6 +42,7 @@ PAPER_SETTINGS = {
     "split": 0.5,
     "baseline_degree": None,
     "initial_waveform": "hanning",
+    "width_change": 0,
 }
 RECORDS = ("sele0136", "sel803")
 
@@ -91,7 +92,7 @@ def variants(qtdb: Bunch, models: list[MPFDelineator], default: list[FiducialTab
     found = {
         "Default": default,
         "As a stream": streamed,
-        "10 particles": predict(qtdb, [variant(model, n_particles=10) for model in models]),
+        "``width_change=0``": predict(qtdb, [variant(model, width_change=0) for model in models]),
         "No polynomial baseline": predict(qtdb, fit_folds(qtdb, baseline_degree=None)),
         "The paper's values": predict(qtdb, fit_folds(qtdb, **PAPER_SETTINGS)),
     }
@@ -155,6 +156,18 @@ def by_particles(cases: list[tuple[Recording, MPFDelineator]]) -> None:
     write_result("mpf_particles", pd.DataFrame(columns).rename_axis("Particles"))
 
 
+def particles_in_noise(qtdb: Bunch, models: list[MPFDelineator]) -> None:
+    """Write F1 within 20 ms by the number of particles, as recorded and in white noise."""
+    rows: dict[str, dict[int, str]] = {}
+    for label, snr_db in (("As recorded", np.inf), ("White noise, 6 dB", 6)):
+        noisy = [add_noise(x, snr_db=snr_db, random_state=i) for i, x in enumerate(qtdb.data)]
+        for count in (1, 10, 200):
+            found = predict(Bunch(data=noisy), [variant(m, n_particles=count) for m in models])
+            score = delineation_report(qtdb.target, found).loc["boundaries", "f1_20ms"]
+            rows.setdefault(label, {})[count] = f"{score:.1f}"
+    write_result("mpf_particles_noise", pd.DataFrame(rows).T.rename_axis("Particles"))
+
+
 def waves_alone(model: MPFDelineator, recording: Recording) -> Signal:
     """Return the paper's non-QRS component: the waveforms at their locations, on no baseline."""
     found, times = model.waveforms(recording), np.arange(recording.n_times)
@@ -215,6 +228,7 @@ def main() -> None:
         if x.name == name
     ]
     by_particles(cases)
+    particles_in_noise(qtdb, models)
     electrode_motion(cases)
     leads = [predict(qtdb, models, lead) for lead in (0, 1)]
     beside_the_paper(qtdb, leads)

@@ -22,6 +22,7 @@ from skecg.plot import COLORS
 VARIANTS: dict[str, dict[str, Any]] = {
     "Defaults": {},
     **{f"``levels=[{level}]``": {"levels": [level]} for level in (1, 2, 3, 4)},
+    '``fusion="mean"``': {"fusion": "mean"},
     '``fusion="median"``': {"fusion": "median"},
     "``timing_weight=0``": {"timing_weight": 0},
     "``p_recurrence=0``": {"p_recurrence": 0},

@@ -92,11 +92,13 @@ def test_the_papers_model_has_no_pr_or_st_segment():
 def test_shapes_from_the_first_beat_to_the_last(options, absent):
     recording, truth = simulate(**options)
     truth, table = truth.dropna(subset="r_peak"), fit(recording, **QUICK)
+    # The gentle start that real complexes have is too gentle for the simulator's wide one.
+    bound_ms = 20 if options.get("qrs") == "wide" else 16
     for point in POINTS:
         if point in absent:
             assert table[point].isna().all()
         else:
-            assert median_error(truth, table, point) <= (8 if "peak" in point else 16), point
+            assert median_error(truth, table, point) <= (8 if "peak" in point else bound_ms), point
     assert_bounded(table)
 
 
@@ -117,7 +119,7 @@ def test_intervals_widen_with_noise_and_short_chains_are_flagged():
     widths = [(table["t_off_high"] - table["t_off_low"]).mean() for table in (quiet, noisy)]
     assert widths[1] > 1.5 * widths[0]
     assert noisy["converged"].dtype == bool
-    assert noisy["converged"].mean() > 0.6
+    assert noisy["converged"].mean() >= 0.9
     assert not fit(simulate()[0], n_iter=40, burn_in=10)["converged"].any()
 
 
@@ -227,3 +229,11 @@ def test_new_patients_beat_neurokit(data_home):
     assert scores["f1"] > 94.1
     assert scores["f1_20ms"] > 56.1
     assert scores["mae"] < 26.9
+
+
+@pytest.mark.real_data
+def test_nine_real_beats_in_ten_converge(data_home):
+    names = ["sel100", "sel16265", "sele0104", "sel30", "sel123", "sele0203"]
+    X, _ = load_qtdb(records=names, leads=0, return_X_y=True, data_home=data_home)
+    tables = MCMCBeatFitter.shipped(fs=250).transform([x.signal[:2500] for x in X])
+    assert pd.concat([table["converged"] for table in tables]).mean() > 0.9

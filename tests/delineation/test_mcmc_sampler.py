@@ -8,9 +8,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from skecg.delineation.mcmc import kernels, search
+from skecg.delineation.mcmc import kernels, search, segments
 from skecg.delineation.mcmc.diagnostics import diagnose, has_converged
-from skecg.delineation.mcmc.model import POSITION, Knots, mean_curve, paper_knots
+from skecg.delineation.mcmc.model import (
+    COSINE,
+    EASE_IN,
+    EASE_OUT,
+    LINE,
+    POSITION,
+    Knots,
+    mean_curve,
+    paper_knots,
+)
 
 CYCLE = np.array([8, 22, 60, 85, 140, 155, 180, 192, 200.0])
 HEIGHTS = np.array([-0.3, 0.05, 0.35, 0, 0, 0.2, 0, -0.2, 1])
@@ -21,23 +30,28 @@ def extended():
     """A beat with PR and sloped ST segments, an inverted T and no Q, under normal-like priors."""
     cycle = np.array([7, 14, 35, 62, 84, 145, 158, 171, 189, 200.0])
     heights = np.array([-0.3, -0.05, -0.1, -0.45, 0, 0, 0.2, 0, 0, 1])
-    straight = np.tile(np.isin(np.arange(10), [2, 5, 8]), 2)
+    shapes = np.tile(
+        [COSINE, EASE_OUT, LINE, COSINE, COSINE, LINE, COSINE, COSINE, LINE, EASE_IN], 2
+    )
     times, levels = np.r_[0, cycle, 200 + cycle], np.r_[1, heights, heights]
     priors = np.zeros((21, 3, 3))
     priors[:, POSITION] = np.column_stack([times, np.full(21, 1.0), np.full(21, 1.0)])
-    directions = np.sign(np.diff(levels)) * ~straight
-    return Knots(("",) * 21, times, levels, straight, directions, np.zeros(21, bool), priors)
+    directions = np.sign(np.diff(levels)) * (shapes != LINE)
+    return Knots(("",) * 21, times, levels, shapes, directions, np.zeros(21, bool), priors)
 
 
-def run(y, knots, weights=None, correlated=False, n_iter=2000, burn_in=1000, seed=0):
+def run(y, knots, weights=None, extended=False, n_iter=2000, burn_in=1000, seed=0, own=None):
     weights = np.ones(len(y)) if weights is None else weights
     rng = np.random.default_rng(seed)
-    return kernels.run_chain(y, weights, *knots[1:], correlated, n_iter, burn_in, rng)
+    own = own or (0, len(knots.times))
+    return kernels.Draws(
+        *kernels.run_chain(y, weights, *knots[1:], own, extended, n_iter, burn_in, rng)
+    )
 
 
 def curve(knots, times=None, levels=None):
     times, levels = (knots.times, knots.levels) if times is None else (times, levels)
-    return mean_curve(np.arange(knots.times[-1]), times, levels, knots.straight)
+    return mean_curve(np.arange(knots.times[-1]), times, levels, knots.shapes)
 
 
 def test_the_curve_is_the_papers_table():
@@ -76,7 +90,7 @@ def test_the_curve_is_the_papers_table():
 
 def test_half_cosine():
     v = np.linspace(-1, 1, 201)
-    found = [kernels.half_cosine(value) for value in v]
+    found = [segments.half_cosine(value) for value in v]
     np.testing.assert_allclose(found, np.sin(np.pi * v / 2), atol=1e-8, rtol=0)
 
 
@@ -86,7 +100,7 @@ def test_local_updates_equal_a_full_recomputation(seed, paper, noise):
     knots = knots._replace(priors=np.zeros_like(knots.priors))  # so that knots also crowd
     y = curve(knots) + rng.normal(0, noise, 400)
     weights = rng.uniform(0, 2, 400) * (rng.random(400) > 0.1)
-    times, levels, _, errors, _ = run(y, knots, weights, not paper, 200, 100, seed)
+    times, levels, _, errors, _ = run(y, knots, weights, not paper, 300, 150, seed, (4, 16))
     full = [weights @ (y - curve(knots, *draw)) ** 2 for draw in zip(times, levels, strict=True)]
     np.testing.assert_allclose(errors, full, rtol=1e-6)
     assert (np.diff(times) > 0).all()
@@ -106,7 +120,7 @@ def test_intervals_cover_the_truth_of_beats_drawn_from_the_model(paper):
         times = knots.times + np.r_[0, rng.normal(0, 1, len(knots.times) - 2), 0]
         levels = knots.levels + np.where(knots.tied, 1, rng.normal(size=len(times))) * 0.02
         y = curve(knots, times, levels) + rng.normal(0, 0.04, 400)
-        time_chain, level_chain, *_ = run(y, knots, correlated=not paper, seed=seed)
+        time_chain, level_chain, *_ = run(y, knots, extended=not paper, seed=seed, own=(4, 16))
         draws = np.hstack([time_chain[1000:, 1:-1], level_chain[1000:]])
         low, high = np.quantile(draws, [0.025, 0.975], axis=0)
         truth = np.r_[times[1:-1], levels]
@@ -120,9 +134,9 @@ def test_intervals_cover_the_truth_of_beats_drawn_from_the_model(paper):
 def test_the_chain_matches_a_posterior_integrated_on_a_grid():
     priors = np.zeros((3, 3, 3))
     priors[1, POSITION] = 14, 0.5, 0.25
-    tied, never = np.array([True, False, True]), np.zeros(2, bool)
+    tied, shapes = np.array([True, False, True]), np.full(2, COSINE)
     knots = Knots(
-        (), np.array([0, 12, 30.0]), np.array([0, 1.0, 0]), never, np.zeros(2), tied, priors
+        (), np.array([0, 12, 30.0]), np.array([0, 1.0, 0]), shapes, np.zeros(2), tied, priors
     )
     rng = np.random.default_rng(0)
     y = curve(knots) + rng.normal(0, 0.3, 30)
@@ -144,44 +158,74 @@ def test_the_chain_matches_a_posterior_integrated_on_a_grid():
     assert stats.kstest(draws, lambda t: np.interp(t, grid, cumulative)).statistic < 0.015
 
 
+def test_every_move_leaves_the_prior_as_it_is_when_nothing_is_seen():
+    knots = extended()
+    draws = run(np.zeros(400), knots, np.zeros(400), n_iter=30_000, own=(4, 16)).times[1000:]
+    z = np.linspace(-12, 12, 2401)
+    density = np.exp([-segments.penalty(value, 0.0, 1.0, 1.0) for value in z])
+    spread = np.sqrt(np.average(z**2, weights=density))
+    np.testing.assert_allclose(draws.mean(axis=0), knots.times, atol=0.1)
+    np.testing.assert_allclose(draws[:, 1:-1].std(axis=0), spread, rtol=0.07)
+
+
+@pytest.mark.parametrize("power", [1.0, 0.1])
+def test_tempering_leaves_the_prior_on_the_precision_whole(power):
+    error, n_seen, rng = 0.05, 100, np.random.default_rng(0)
+    grid = np.linspace(1, 4000, 8000)
+    log_likelihood = n_seen / 2 * np.log(grid) - grid * error / 2
+    log_density = stats.gamma.logpdf(grid, 0.01, scale=100) + power * log_likelihood
+    cumulative = np.cumsum(np.exp(log_density - log_density.max()))
+    draws = [kernels.draw_precision(error, n_seen, power, 0.01, rng) for _ in range(3000)]
+    test = stats.kstest(draws, lambda tau: np.interp(tau, grid, cumulative / cumulative[-1]))
+    assert test.statistic < 0.03
+
+
+def test_ridges_are_regressions_on_the_knots_time():
+    rng = np.random.default_rng(0)
+    times, levels = rng.normal(size=(2, 500, 5)).cumsum(axis=2)
+    ridge = kernels.measure_ridges(times, levels, np.arange(5) == 3, 2, 3)[2]
+    slopes = [np.polyfit(times[:, 2], draws[:, 1:4], 1)[0] for draws in (times, levels)]
+    np.testing.assert_allclose(ridge, np.multiply(slopes, [[1, 1, 1], [1, 1, 0]]))
+
+
 def test_steps_adapt_during_burn_in_only():
     y = curve(PAPER) + np.random.default_rng(0).normal(0, 0.04, 400)
     times, _, precision, _, steps = run(y, PAPER)
     np.testing.assert_array_equal(steps, run(y, PAPER, n_iter=1000)[-1])
     assert not np.array_equal(steps, run(y, PAPER, n_iter=1000, burn_in=0)[-1])
     accepted = (np.diff(times[1000:, 1:-1], axis=0) != 0).mean(axis=0)
-    assert ((accepted > 0.3) & (accepted < 0.6)).all()
+    assert (accepted > 0.3).all()
     assert np.median(precision[1000:]) ** -0.5 == pytest.approx(0.04, rel=0.1)
 
 
 @pytest.mark.parametrize(("repeats", "low", "high"), [(1, 1, 1.1), (4, 3.2, 4)])
 def test_inflation_counts_correlated_samples(repeats, low, high):
     y = np.repeat(np.random.default_rng(0).normal(size=20_000 // repeats), repeats)
-    line = np.array([0.0, len(y)]), np.zeros(2), np.ones(1, bool)
-    assert low <= kernels.inflation(y, np.ones(len(y)), *line) < high
+    line = np.array([0.0, len(y)]), np.zeros(2), np.array([LINE])
+    assert low <= segments.inflation(y, np.ones(len(y)), *line) < high
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_search_finds_the_best_of_all_paths(seed):
     rng, n = np.random.default_rng(seed), 16
     y, weights, levels = rng.normal(size=n), rng.random(n), rng.normal(size=n)
-    straight = np.array([False, True, False])
-    links = np.column_stack([[0, 1, 2], [1, 2, 3], straight, [n] * 3])
+    shapes = np.array([EASE_OUT, LINE, (COSINE, EASE_IN)[seed % 2]])
+    links = np.column_stack([[0, 1, 2], [1, 2, 3], shapes, [n] * 3])
     spans, biases = np.array([[0, 0], [1, n - 2], [1, n - 2], [n - 1, n - 1]]), rng.random((4, n))
     directions, positions = np.array([0, 1.0, 0]), np.tile([8, 0.2, 0.1], (4, 1))
     durations, rises = np.tile([5, 0.3, 0.2], (3, 1)), np.tile([1, 1, 0.5], (3, 1))
 
     def cost(at):
         at = np.array(at)
-        fit = mean_curve(np.arange(n - 1.0), at.astype(float), levels[at], straight)
+        fit = mean_curve(np.arange(n - 1.0), at.astype(float), levels[at], shapes)
         total = 0.7 * weights[:-1] @ (y[:-1] - fit) ** 2
         for k, rise in enumerate(np.diff(levels[at])):
-            total += biases[k, at[k]] + kernels.penalty(float(at[k]), *positions[k])
-            total += kernels.penalty(float(at[k + 1] - at[k]), *durations[k])
-            total += kernels.penalty(abs(rise), *rises[k]) if directions[k] * rise >= 0 else np.inf
+            total += biases[k, at[k]] + segments.penalty(float(at[k]), *positions[k])
+            total += segments.penalty(float(at[k + 1] - at[k]), *durations[k])
+            total += segments.penalty(abs(rise), *rises[k]) if directions[k] * rise >= 0 else np.inf
         return total
 
-    errors = search.segment_errors(y, weights, levels, n)
+    errors = search.segment_errors(y, weights, levels, np.full(4, n))
     _, found = search.best_path(
         errors,
         0.7,

@@ -85,6 +85,7 @@ def test_a_faint_wave_gets_a_middling_confidence():
         {"initial_waveform": "hanning"},
         {"boundary_rule": "curvature"},
         {"boundary_level": 0.8},
+        {"width_change": 0},
         {"random_state": 1},
     ],
     ids=lambda given: next(iter(given)),
@@ -92,6 +93,15 @@ def test_a_faint_wave_gets_a_middling_confidence():
 def test_every_hyperparameter_has_an_effect(given):
     recording, _ = simulate(10, snr_db=12)
     assert not run(recording, **given).equals(run(recording))
+
+
+def test_particles_matter_where_the_signal_leaves_the_wave_in_doubt():
+    recording, truth = simulate(120, snr_db=6, amplitude={"p": 0.7})
+    one, many = (
+        delineation_score(truth, run(recording, n_particles=n), points="p_peak", tolerance_ms=20)
+        for n in (1, 200)
+    )
+    assert many > one + 0.05
 
 
 def test_numbers_are_used_as_given():

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import eval_hermite, logsumexp
 from scipy.stats import multivariate_normal, norm
 
-from skecg.delineation.mpf import boundaries, kalman, kernels, model, windows
+from skecg.delineation.mpf import boundaries, kalman, kernels, model, stretch, windows
 from skecg.delineation.mpf.particles import Dynamics, WaveFilter
 
 
@@ -164,3 +164,19 @@ def test_boundary_rules_on_a_gaussian(rule, level, sigmas, sign):
     for side in (-1, 1):
         width = boundaries.wave_width(h, peak, sign, side, 40, 0.5, rule, level, 20.0)
         assert width == pytest.approx(10 * sigmas, abs=0.5)
+
+
+@pytest.mark.parametrize(("left", "right"), [(1, 1), (1.2, 0.9), (0.85, 1.25)])
+def test_each_flanks_stretch_is_recovered_whatever_the_height_and_baseline(left, right):
+    t = np.arange(-60.0, 61)
+    usual = np.exp(-0.5 * (t / 10) ** 2)
+    own = 0.7 * np.exp(-0.5 * ((t - 1) / np.where(t < 1, left, right) / 10) ** 2) + 0.2 + t / 500
+    found = stretch.follow_width(usual, own, 60, -25, 25, spread=0.2)
+    np.testing.assert_allclose(found, [1 - 25 * left, 1 + 25 * right], atol=0.1)
+
+
+def test_noise_alone_hardly_stretches_a_wave():
+    usual = 0.05 * np.exp(-0.5 * (np.arange(-60.0, 61) / 10) ** 2)
+    noisy = usual + np.random.default_rng(0).normal(0, 0.3, (50, 121))
+    widths = [np.ptp(stretch.follow_width(usual, own, 60, -25, 25, spread=0.2)) for own in noisy]
+    assert np.std(widths) < 1.5

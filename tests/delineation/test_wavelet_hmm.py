@@ -11,7 +11,7 @@ from scipy.stats import gaussian_kde, norm
 import skecg
 from skecg import Recording, WaveletHMMSegmenter
 from skecg.datasets import add_noise, load_qtdb, make_ecg
-from skecg.delineation.wavelet_hmm import kernels, model
+from skecg.delineation.wavelet_hmm import fusion, kernels, model
 from skecg.delineation.wavelet_hmm.kernels import ISO1, ISO2, ISO3, ISO4, P1, P2, Q1, Q2, T1, T2
 from skecg.fiducials import BOUNDARIES, WAVES
 from skecg.metrics import delineation_report, delineation_score
@@ -87,16 +87,26 @@ def test_decoding_finds_the_likeliest_path():
 def test_reading_a_path():
     beat = [ISO1, P2, P1, ISO2, ISO2, Q1, Q2, Q1, ISO3, T1, T2, T2, ISO4]
     waves = kernels.read_waves(np.array((beat * 2)[1:-1]), np.array([-5, 5, 18, 40]))
-    np.testing.assert_array_equal(waves[..., 0], [[np.nan, 2], [4, 7], [8, 11]])
-    np.testing.assert_array_equal(waves[..., 1], [[13, 15], [17, 20], [21, np.nan]])
+    np.testing.assert_array_equal(waves[:, 0], [np.nan, 2, 4, 7, 8, 11])
+    np.testing.assert_array_equal(waves[:, 1], [13, 15, 17, 20, 21, np.nan])
 
 
 @pytest.mark.parametrize(("rule", "onset"), [("mean", 104), ("median", 102)])
 def test_fusion_drops_implausible_durations(rule, onset):
     first = [[100, 130], [102, 130], [110, 130], [125, 130], [20, 130]]
     edges = np.stack([first, [[100, 105]] * 5], axis=-1).astype(float)
-    fused = model.fuse_levels(edges, 15, 47, rule)
+    plausible = fusion.drop_implausible(fusion.Edges(*edges.swapaxes(0, 1)), 15, 47)
+    fused = fusion.combine(plausible, range(1, 6), fusion.P_WEIGHTING, rule)
     np.testing.assert_array_equal(fused, [[onset, np.nan], [130, np.nan]])
+
+
+def test_weighted_fusion_trims_the_blur_and_discounts_a_level_that_disagrees():
+    weighting = fusion.Weighting((1, 1, 1), onset_blur=0, offset_blur=0.25)
+    onsets = np.array([[100, np.nan], [100, np.nan], [160, 300]])
+    offsets = np.array([[200.5, np.nan], [201, np.nan], [202, 352]])
+    fused = fusion.combine(fusion.Edges(onsets, offsets), (1, 2, 3), weighting, "weighted")
+    np.testing.assert_allclose(fused.off, [200, 350])
+    np.testing.assert_allclose(fused.on, [112, 300], atol=0.2)  # votes of 2, 2 and 1
 
 
 def test_turning_the_lead_over_changes_nothing():
@@ -134,6 +144,7 @@ def test_q_and_s():
         {"levels": (3, 5)},
         {"bandwidth": 1.0},
         {"p_duration_ms": (150, 190)},
+        {"fusion": "mean"},
         {"fusion": "median"},
         {"qrs_threshold": 0.01},
         {"timing_weight": 0},
@@ -217,7 +228,7 @@ def test_learning_from_partial_marks():
 
 def test_levels_fuse_to_the_table_and_are_drawn():
     recording = make_ecg(6, fs=500, random_state=0)[0]
-    segmenter = WaveletHMMSegmenter(levels=(2, 4)).fit([recording])
+    segmenter = WaveletHMMSegmenter(levels=(2, 4), fusion="mean").fit([recording])
     levels, fused = segmenter.segment_levels(recording), segmenter.transform([recording])[0]
     for point in ("qrs_on", "p_off"):
         mean = np.mean([table.to_points()[point] for table in levels.values()], axis=0)

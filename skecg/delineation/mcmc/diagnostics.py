@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from skecg.arrays import Floats
-from skecg.delineation.mcmc.kernels import kernel
+from skecg.delineation.mcmc.segments import kernel
 
-MAX_R_HAT = 1.1
-MIN_EFFECTIVE_SIZE = 20.0
+# The paper judges its chains by eye. These tests are our addition.
+MAX_R_HAT = 1.1  #: the customary limit
+MIN_EFFECTIVE_SIZE = 20.0  #: draws; chosen. A median is then known to under a third of the SD.
 
 
 @kernel

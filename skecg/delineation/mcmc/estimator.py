@@ -13,14 +13,14 @@ from skecg.constraints import Interval, StrOptions
 from skecg.delineation.base import BaseDelineator
 from skecg.delineation.mcmc.fitting import LEVEL_COLUMNS, Sampler, summarise
 from skecg.delineation.mcmc.posterior import BeatPosterior
-from skecg.delineation.mcmc.priors import learn_priors, make_graph
+from skecg.delineation.mcmc.priors import WIDTHS, learn_priors, make_graph
 from skecg.delineation.mcmc.windows import find_beats
+from skecg.delineation.seams import end_t_before_next_p
 from skecg.engine.beats import SAME_BEAT, distance_to_nearest
 from skecg.engine.examples import Example
 from skecg.engine.storage import Parameters
-from skecg.fiducials import POINTS, FiducialTable, Points
+from skecg.fiducials import POINTS, Points
 from skecg.preprocessing import WORKING_FS, Lead
-from skecg.recording import Recording
 
 _LEAST_DRAWS = 8  # split R-hat needs two halves, each with some lags
 _MOST_SWEEPS = 1_000_000  # a beat's chains then take about 400 MB
@@ -39,7 +39,7 @@ class MCMCBeatFitter(BaseDelineator):
         and no PR or ST segment. ``"extended"`` adds those segments, inverted, biphasic and absent
         waves, and learned priors.
     n_iter : int, default=2000
-        Sweeps over all parameters for each beat, burn-in included.
+        Sweeps for each beat, burn-in included.
     burn_in : int, default=1000
         The first sweeps, during which step sizes adapt. They are discarded.
     prior_weight : float, default=1
@@ -82,8 +82,9 @@ class MCMCBeatFitter(BaseDelineator):
         Whether every point has a split R-hat below 1.1 and an effective sample size of 20 or more.
 
     Both models depart from the paper in starting from a search of the data instead of from evenly
-    spaced knots, in drawing the precision from its conjugate posterior, and in adapting step sizes
-    during the burn-in. The extended model also trusts steep samples less, and tempers the
+    spaced knots, in drawing the precision from its conjugate posterior, in also moving neighbouring
+    knots together, and in adapting the moves during the burn-in. The extended model also lets the
+    QRS start and end more gently than a half cosine, trusts steep samples less, and tempers the
     likelihood by the residuals' correlation, because real misfit is not white noise. A P wave
     without a QRS is not reported.
 
@@ -195,7 +196,7 @@ class MCMCBeatFitter(BaseDelineator):
         super()._check_parameters(parameters)
         for name in ("positions", "durations", "rises"):
             priors = parameters[name]
-            if not ((np.abs(priors) < 1e6).all() and (priors[:, 1:] > 1e-6).all()):
+            if not ((np.abs(priors) < 1e6).all() and (priors[:, WIDTHS] > 1e-6).all()):
                 raise ValueError(f"its array {name!r} does not hold centres and positive widths")
 
     def _configure(self, parameters: Parameters) -> None:
@@ -232,16 +233,16 @@ class MCMCBeatFitter(BaseDelineator):
             for name, kind in kinds.items()
         }
 
-    def _table(
-        self, points: Points, recording: Recording | None, gaps: Any = None
-    ) -> FiducialTable:
+    def _delineate_leads(self, leads: Sequence[Lead]) -> Points:
+        return end_t_before_next_p(super()._delineate_leads(leads))
+
+    def _reconcile(self, points: Points) -> Points:
         # By now a point may have been dropped, moved by the user's R peak or fused across leads.
         points = dict(points)
-        if len(points["r_peak"]):
-            for point in POINTS:
-                at = points[point]
-                for name, bound in ((f"{point}_low", np.minimum), (f"{point}_high", np.maximum)):
-                    points[name] = bound(np.where(np.isnan(points[name]), at, points[name]), at)
-            for name, owner in LEVEL_COLUMNS.items():
-                points[name] = np.where(np.isnan(points[owner]), np.nan, points[name])
-        return super()._table(points, recording, gaps)
+        for point in POINTS:
+            at = points[point]
+            for name, bound in ((f"{point}_low", np.minimum), (f"{point}_high", np.maximum)):
+                points[name] = bound(np.where(np.isnan(points[name]), at, points[name]), at)
+        for name, owner in LEVEL_COLUMNS.items():
+            points[name] = np.where(np.isnan(points[owner]), np.nan, points[name])
+        return points

@@ -76,22 +76,33 @@ class Sampler:
         rng = np.random.default_rng(
             [self.lead.seed, round(self.lead.start / self.lead.step) + peak]
         )
-        times, levels, precision, _, _ = kernels.run_chain(
+        found = kernels.run_chain(
             sign * y,
             weights,
             knots.times,
             sign * knots.levels,
-            knots.straight,
+            knots.shapes,
             sign * knots.directions,
             knots.tied,
             knots.priors,
+            own_knots(knots.names),
             not self.paper,
             self.n_iter,
             self.burn_in,
             rng,
         )
-        levels *= sign
-        return Chain(origin, y, seen, knots, times, levels, precision, self.burn_in)
+        draws = kernels.Draws(*found)
+        return Chain(
+            origin, y, seen, knots, draws.times, sign * draws.levels, draws.precision, self.burn_in
+        )
+
+
+def own_knots(names: tuple[str, ...]) -> tuple[int, int]:
+    """Return the range of the middle beat's knots, with one more on each side."""
+    r = names.index("r_peak", 1)
+    first = min(k for k in range(r) if names[k] in ("p_on", "qrs_on"))
+    last = max(k for k in range(r, len(names)) if names[k] in ("qrs_off", "t_off"))
+    return first - 1, last + 2
 
 
 def locate_points(chain: Chain) -> dict[str, int]:
@@ -127,7 +138,7 @@ def level_draws(chain: Chain, points: dict[str, int]) -> dict[str, Floats]:
     }
     j = points["qrs_off"]
     draws["st_level"] = levels[:, j] - base
-    if chain.knots.straight[j] and "t_on" in points:
+    if chain.knots.shapes[j] == model.LINE and "t_on" in points:
         length = chain.times[:, j + 1] - chain.times[:, j]
         draws["st_slope"] = (levels[:, j + 1] - levels[:, j]) / length * WORKING_FS
     return draws
@@ -138,13 +149,14 @@ def summarise(chain: Chain, scale: float) -> dict[str, float]:
     points = locate_points(chain)
     times = np.ascontiguousarray(chain.times[chain.burn_in :, list(points.values())].T)
     quantiles = _quantiles(times)
+    _, middles, _ = quantiles.T
     row: dict[str, float] = {}
     for point, (low, median, high) in zip(points, (chain.origin + quantiles).tolist(), strict=True):
         row |= {point: median, f"{point}_low": low, f"{point}_high": high}
     draws = level_draws(chain, points)
-    medians = _quantiles(np.array(list(draws.values()))[:, chain.burn_in :])[:, 1]
+    _, medians, _ = _quantiles(np.array(list(draws.values()))[:, chain.burn_in :]).T
     row |= dict(zip(draws, (scale * medians).tolist(), strict=True))
-    row["converged"] = has_converged(times[chain.seen[quantiles[:, 1].astype(int)] > 0])
+    row["converged"] = has_converged(times[chain.seen[middles.astype(int)] > 0])
     return row
 
 

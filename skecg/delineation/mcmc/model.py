@@ -7,10 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skecg.arrays import Floats
+from skecg.arrays import Floats, Indices
 
 #: What a knot's three priors are on: its time, and the duration and rise of the next segment.
 POSITION, DURATION, RISE = range(3)
+
+#: The shapes of a segment. The paper has the half cosine, and a line between waves. The last two
+#: are our addition: a squared half cosine, which starts or ends more gently, as a QRS does.
+COSINE, LINE, EASE_IN, EASE_OUT = range(4)
 
 #: The nine knots that the paper's model has for each RR interval, ending at the next R peak.
 PAPER_CYCLE = (
@@ -26,7 +30,7 @@ PAPER_CYCLE = (
 )
 _PAPER_DIRECTIONS = (-1, 1, 1, 0, 0, 1, -1, -1, 1)
 _PAPER_BASELINE = ("t_off", "p_on", "qrs_on")
-_LEAST_RISE = 1e-3
+_LEAST_RISE = 1e-3  # QRS heights; chosen, so that a chain starts inside its constraints
 
 
 class Knots(NamedTuple):
@@ -38,8 +42,8 @@ class Knots(NamedTuple):
         The role of each knot, from one R peak to another.
     times, levels : ndarray of shape (n_knots,)
         The first and last times are fixed. Levels include the DC offset.
-    straight : ndarray of bool of shape (n_knots - 1,)
-        Which segments are lines rather than half cosines.
+    shapes : ndarray of int of shape (n_knots - 1,)
+        Each segment's: COSINE, LINE, EASE_IN or EASE_OUT.
     directions : ndarray of shape (n_knots - 1,)
         1 where a segment must rise, -1 where it must fall, else 0.
     tied : ndarray of bool of shape (n_knots,)
@@ -52,18 +56,20 @@ class Knots(NamedTuple):
     names: tuple[str, ...]
     times: Floats
     levels: Floats
-    straight: NDArray[np.bool_]
+    shapes: Indices
     directions: Floats
     tied: NDArray[np.bool_]
     priors: Floats
 
 
-def mean_curve(t: Floats, times: Floats, levels: Floats, straight: NDArray[np.bool_]) -> Floats:
+def mean_curve(t: Floats, times: Floats, levels: Floats, shapes: Indices) -> Floats:
     """Return the model's mean, DC offset included: the paper's table 1, written by its knots."""
     k = np.clip(np.searchsorted(times, t, side="right") - 1, 0, len(times) - 2)
     fraction = (t - times[k]) / (times[k + 1] - times[k])
-    shape = np.where(straight[k], fraction, (1 - np.cos(np.pi * fraction)) / 2)
-    return levels[k] + (levels[k + 1] - levels[k]) * shape
+    cosine = (1 - np.cos(np.pi * fraction)) / 2
+    profiles = {COSINE: cosine, LINE: fraction, EASE_IN: cosine**2, EASE_OUT: 1 - (1 - cosine) ** 2}
+    profile = np.select([shapes[k] == shape for shape in profiles], list(profiles.values()))
+    return levels[k] + (levels[k + 1] - levels[k]) * profile
 
 
 def paper_knots(times: Floats, levels: Floats) -> Knots:
@@ -82,7 +88,7 @@ def paper_knots(times: Floats, levels: Floats) -> Knots:
         names,
         times,
         offset + admissible(heights, directions),
-        tied[:-1] & tied[1:],
+        np.where(tied[:-1] & tied[1:], LINE, COSINE),
         directions,
         tied,
         np.zeros((len(names), 3, 3)),
@@ -108,7 +114,7 @@ def join(before: Knots, after: Knots) -> Knots:
         before.names[:-1] + after.names,
         np.concatenate([before.times[:-1], after.times + shift]),
         admissible(np.concatenate([before.levels[:-1], after.levels]), directions),
-        np.concatenate([before.straight, after.straight]),
+        np.concatenate([before.shapes, after.shapes]),
         directions,
         np.concatenate([before.tied[:-1], after.tied]),
         priors,

@@ -59,7 +59,7 @@ class BeatPosterior:
             | {name: scale * draws for name, draws in level_draws(chain, points).items()}
             | {"dc": self.knot_levels[:, points["qrs_on"]], "precision": chain.precision / scale**2}
         ).rename_axis("sweep")
-        self._fs, self._straight = fs, chain.knots.straight
+        self._fs, self._shapes = fs, chain.knots.shapes
         self._t = lead.to_native(chain.origin + np.arange(len(chain.y)))
         self._y = np.where(chain.seen, scale * chain.y, np.nan)
 
@@ -113,7 +113,7 @@ class BeatPosterior:
                 at, first, last = rows[["median", "low", "high"]].to_numpy().T
                 ax.errorbar(
                     at / self._fs,
-                    mean_curve(at, *middle, self._straight),
+                    mean_curve(at, *middle, self._shapes),
                     xerr=np.array([at - first, last - at]) / self._fs,
                     fmt="o",
                     markersize=3.5,
@@ -163,4 +163,4 @@ class BeatPosterior:
         return ax
 
     def _curve(self, times: Floats, levels: Floats) -> Floats:
-        return mean_curve(self._t, times, levels, self._straight)
+        return mean_curve(self._t, times, levels, self._shapes)

@@ -1,7 +1,8 @@
 """Find the most probable shape and knots of an RR interval by dynamic programming.
 
 Knots lie on whole samples, at the level that the signal has there. The cost of a path is then a
-sum over its segments, and the best of all paths can be found exactly.
+sum over its segments, and the best of all paths can be found exactly. The paper has one shape and
+no search, so this is our addition.
 """
 
 from __future__ import annotations
@@ -9,41 +10,55 @@ from __future__ import annotations
 import numpy as np
 
 from skecg.arrays import Floats, Indices
-from skecg.delineation.mcmc.kernels import (
-    half_cosine,
+from skecg.delineation.mcmc.model import COSINE, EASE_IN, EASE_OUT, LINE
+from skecg.delineation.mcmc.segments import (
+    ABOVE,
+    BELOW,
+    CENTRE,
+    WYY,
+    inlined,
     kernel,
     penalty,
+    profile,
     running_sums,
     segment_error,
     segment_sums,
 )
 
 #: Columns of the table of links.
-FIRST, LAST, STRAIGHT, LONGEST = range(4)
+FIRST, LAST, SHAPE, LONGEST = range(4)
+
+
+@inlined
+def _cost(priors: Floats, row: int, value: float) -> float:
+    return penalty(value, priors[row, CENTRE], priors[row, BELOW], priors[row, ABOVE])
 
 
 @kernel
-def segment_errors(y: Floats, weights: Floats, levels: Floats, longest: int) -> Floats:
-    """Return the squared errors of half cosines (0) and lines (1), by first and last sample."""
+def segment_errors(y: Floats, weights: Floats, levels: Floats, longest: Indices) -> Floats:
+    """Return the squared errors of segments, by shape, first sample and last sample.
+
+    ``longest`` holds for each shape the greatest length that is needed.
+    """
     n = len(y)
     data, running = running_sums(y, weights)
-    errors, shape = np.empty((2, n, n)), np.empty(longest)
-    for length in range(1, min(longest + 1, n)):
-        for i in range(length):
-            shape[i] = 0.5 + 0.5 * half_cosine(2 * i / length - 1)
-        count = n - length
-        total, rise = np.zeros(count), levels[length:] - levels[:count]
-        for i in range(length):
-            samples, weight, u = y[i:], weights[i:], shape[i]
+    errors = np.empty((len(longest), n, n))
+    for shape in (COSINE, EASE_IN, EASE_OUT):
+        for length in range(1, min(longest[shape] + 1, n)):
+            count = n - length
+            total, rise = np.zeros(count), levels[length:] - levels[:count]
+            for i in range(length):
+                samples, weight = y[i:], weights[i:]
+                u = 0.5 + 0.5 * profile(2 * i / length - 1, shape)
+                for a in range(count):
+                    total[a] += weight[a] * (samples[a] - levels[a] - rise[a] * u) ** 2
             for a in range(count):
-                total[a] += weight[a] * (samples[a] - levels[a] - rise[a] * u) ** 2
-        for a in range(count):
-            errors[0, a, a + length] = total[a]
+                errors[shape, a, a + length] = total[a]
     for a in range(n):
         for b in range(a + 1, n):
-            sums = segment_sums(data, running, float(a), float(b), True)
-            errors[1, a, b] = (
-                segment_error(sums, levels[a], levels[b]) + running[b, 5] - running[a, 5]
+            sums = segment_sums(data, running, float(a), float(b), LINE)
+            errors[LINE, a, b] = (
+                segment_error(sums, levels[a], levels[b]) + running[b, WYY] - running[a, WYY]
             )
     return errors
 
@@ -76,16 +91,17 @@ def best_path(
         first, last = links[j, FIRST], links[j, LAST]
         longest = min(links[j, LONGEST], n - 1)
         for length in range(longest + 1):
-            by_length[length] = penalty(length, durations[j, 0], durations[j, 1], durations[j, 2])
-        centre, below, above, direction = rises[j, 0], rises[j, 1], rises[j, 2], directions[j]
+            by_length[length] = _cost(durations, j, length)
+        centre, below, above = rises[j, CENTRE], rises[j, BELOW], rises[j, ABOVE]
+        direction = directions[j]
         for a in range(spans[first, 0], spans[first, 1] + 1):
             so_far = best[first, a] + biases[first, a] + costs[j]
             if so_far == np.inf:
                 continue
-            so_far += penalty(a, positions[first, 0], positions[first, 1], positions[first, 2])
+            so_far += _cost(positions, first, a)
             low, high = max(a + 1, spans[last, 0]), min(a + longest, spans[last, 1]) + 1
             # Views that start at zero let the loop vectorise.
-            error, ends = errors[links[j, STRAIGHT], a, low:high], levels[low:high]
+            error, ends = errors[links[j, SHAPE], a, low:high], levels[low:high]
             held, came, timing = best[last, low:high], origin[last, low:high], by_length[low - a :]
             level = levels[a]
             for i in range(high - low):

@@ -12,14 +12,28 @@ from skecg.arrays import Floats, Indices
 from skecg.preprocessing import Lead
 from skecg.preprocessing.qrs import detect_qrs, dominant_deflection
 
-# In samples at 250 Hz.
-_SHORTEST, _LONGEST, _LONE = 50, 550, 220
-_QRS = np.arange(-15, 16)
-_FADE = 6
+# The window from R peak to R peak is the paper's section 2. The average is our addition, and only
+# chooses the shape. Times are samples at 250 Hz. All constants were chosen, on QTDB and LUDB.
+_SHORTEST_RR, _LONGEST_RR, _LONE_RR = 50, 550, 220  # the last is for a beat without a neighbour
+_RR_REACH = 5  # intervals on each side of a beat that give its usual RR
+_LAST_RR_SHARE = 0.25  # in the RR that QT has adapted to
 _IRREGULAR = 0.07  # the median change between successive RR intervals, as a share of them
+_PREMATURE = 0.85  # of the RR that QT has adapted to
+_QRS = np.arange(-15, 16)
+_AROUND_QRS = np.arange(-40, 41)  # its median is the level of the QRS
+
+# Each interval is averaged in two parts: one that holds the T wave, and one the P wave.
+_P_PART, _SHORTEST_P_PART = 85, 25
+_SHORTEST_T_PART = 6.7  # times the square root of RR
+_FADE = 6  # on each side of the border
+# Another beat has room for a part if its interval is so much longer, or has that share of this one.
+_T_ROOM, _T_ROOM_SHARE = 25, 0.9
+_P_ROOM, _P_ROOM_SHARE = 90, 0.85
 _SEARCHED, _AVERAGED = 12, 8  # beats on each side, and how many of them go into a template
+_FEWEST_OF_A_KIND = 3  # beats
 _UNLIKE_QRS = 0.3  # the energy of two complexes' difference, as a share of the energy of one
 _OUTLIER = 3.0  # standard deviations from the others, beyond which a beat is its own template
+_ALWAYS_ALIKE = 1e-4  # the variance of a difference, in QRS heights squared
 
 
 class Beats(NamedTuple):
@@ -88,16 +102,17 @@ def find_beats(lead: Lead) -> Beats:
     x, peaks = lead.signal, detect_qrs(lead)
     if lead.r_peaks is not None:
         peaks = np.sort(dominant_deflection(x, peaks))
-    rr = np.clip(np.diff(peaks), _SHORTEST, _LONGEST)
-    known = rr if len(rr) else np.array([_LONE])
-    near = sliding_window_view(np.pad(known, 5, "symmetric"), 10)[: len(peaks)]
+    rr = np.clip(np.diff(peaks), _SHORTEST_RR, _LONGEST_RR)
+    known = rr if len(rr) else np.array([_LONE_RR])
+    near = sliding_window_view(np.pad(known, _RR_REACH, "symmetric"), 2 * _RR_REACH)[: len(peaks)]
     usual = np.median(near, axis=1)
     irregular = np.median(np.abs(np.diff(near)), axis=1) > _IRREGULAR * usual
     ends = usual.astype(np.int64)
     before, after = np.append(ends[:1], rr), np.append(rr, ends[-1:])
-    around = x[np.clip(peaks[:, None] + np.arange(-40, 41), 0, len(x) - 1)]
-    shapes = around[:, 40 + _QRS] - np.median(around, axis=1, keepdims=True)
-    return Beats(peaks, before, after, 0.75 * usual + 0.25 * before, irregular, shapes)
+    around = x[np.clip(peaks[:, None] + _AROUND_QRS, 0, len(x) - 1)]
+    shapes = around[:, len(_AROUND_QRS) // 2 + _QRS] - np.median(around, axis=1, keepdims=True)
+    pace = usual + _LAST_RR_SHARE * (before - usual)
+    return Beats(peaks, before, after, pace, irregular, shapes)
 
 
 def cut_interval(lead: Lead, beats: Beats, left: int | None, right: int | None) -> Interval:
@@ -113,16 +128,16 @@ def cut_interval(lead: Lead, beats: Beats, left: int | None, right: int | None) 
     y, seen = lead.signal[inside], (index == inside) & ~lead.hidden[inside]
 
     # The T wave keeps its distance from the QRS before it, and the P wave from the one after.
-    split = int(min(max(n - 85, 6.7 * np.sqrt(pace)), n - 25))
+    split = int(min(max(n - _P_PART, _SHORTEST_T_PART * np.sqrt(pace)), n - _SHORTEST_P_PART))
     head, tail = np.arange(split + _FADE), np.arange(split - _FADE - n, 1)
-    t_rows = _alike(lead, beats, left, head, beats.after >= min(split + 25, 0.9 * n))
-    roomy = beats.before >= min(n - split + 90, 0.85 * n)
+    t_rows = _alike(lead, beats, left, head, beats.after >= min(split + _T_ROOM, _T_ROOM_SHARE * n))
+    roomy = beats.before >= min(n - split + _P_ROOM, _P_ROOM_SHARE * n)
     # A premature beat has its own P wave, if any, so the two kinds are kept apart where possible.
-    early = beats.before < 0.85 * beats.pace
+    early = beats.before < _PREMATURE * beats.pace
     p_rows = _alike(
         lead, beats, right, tail, roomy & (early == (right is not None and early[right]))
     )
-    if len(p_rows) < 3:
+    if len(p_rows) < _FEWEST_OF_A_KIND:
         p_rows = _alike(lead, beats, right, tail, roomy)
     t_part, _ = _average(y[: len(head)], seen[: len(head)], t_rows)
     p_part, count = _average(y[-len(tail) :], seen[-len(tail) :], p_rows)
@@ -155,6 +170,6 @@ def _average(own: Floats, seen: NDArray[np.bool_], rows: Floats) -> tuple[Floats
     if len(rows) < 2 or not seen.all():
         return own, 1
     mean = rows.mean(axis=0)
-    if (own - mean).var() > _OUTLIER**2 * (rows - mean).var(axis=1).mean() + 1e-4:
+    if (own - mean).var() > _OUTLIER**2 * (rows - mean).var(axis=1).mean() + _ALWAYS_ALIKE:
         return own, 1
     return (own + len(rows) * mean) / (len(rows) + 1), len(rows) + 1

@@ -1,4 +1,8 @@
-"""Read a wave's peak and boundaries from its estimated waveform."""
+"""Read a wave's peak and boundaries from its estimated waveform.
+
+The paper cites its authors' earlier work for this: the amplitude and curvature rules. The slope
+rule, and the handling of inverted and biphasic waves, are our additions.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +17,17 @@ from skecg.delineation.mpf.windows import padded
 RULES = ("amplitude", "curvature", "slope")
 AMPLITUDE, CURVATURE, SLOPE = range(3)
 
-_INVERTED = 0.65  # a dip beside an upright wave is more common than an inverted wave
-_LOYALTY = 1.5
-_PRIOR_POWER = 0.3
+# Factors without a unit, all chosen on QTDB and LUDB.
+_INVERTED = (
+    0.65  # on a trough's score: a dip beside an upright wave is commoner than an inverted one
+)
+_LOYALTY = 1.5  # on the score of an extremum of the last beat's sign
+_PRIOR_POWER = 0.3  # on the location prior, in that score
 _PULL = 0.2  # of a boundary towards the usual width, where the flank leaves it open
+_NEXT_WAVE = 0.5  # of the fall so far: a rise of this much ends the search for the steepest part
+_PAST_FOOT = 0.2  # and one of this much ends the flank
+_LOBE_REACH = 1.3  # times ``reach``: how far a second lobe's peak may lie from the first
+_LOBE_WIDTH = 0.6  # of the usual width, since a second lobe is the narrower
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -65,7 +76,7 @@ def _descend(flank: Floats, reach: int) -> tuple[int, float, int]:
     steepest, slope, lowest = 0, 1e-12, flank[0]
     for i in range(1, min(reach, len(flank) - 1)):
         lowest = min(lowest, flank[i])
-        if 2 * i > reach and flank[i] - lowest > 0.5 * (flank[0] - lowest):
+        if 2 * i > reach and flank[i] - lowest > _NEXT_WAVE * (flank[0] - lowest):
             break
         if (flank[i - 1] - flank[i + 1]) / 2 > slope:
             steepest, slope = i, (flank[i - 1] - flank[i + 1]) / 2
@@ -73,7 +84,7 @@ def _descend(flank: Floats, reach: int) -> tuple[int, float, int]:
     for i in range(steepest, len(flank)):
         if flank[i] < flank[foot]:
             foot = i
-        elif flank[i] - flank[foot] > 0.2 * (flank[0] - flank[foot]):
+        elif flank[i] - flank[foot] > _PAST_FOOT * (flank[0] - flank[foot]):
             break
     return steepest, slope, foot
 
@@ -94,12 +105,13 @@ def outer_flank(
     for i in range(2 * reach):
         if 0 <= peak - side * i < len(h):
             far = min(far, sign * h[peak - side * i])
-    foot = _descend(flank, reach)[2]
+    _, _, foot = _descend(flank, reach)
     other = np.empty(len(flank) - foot)
     for i in range(len(other)):
         other[i] = -flank[foot + i]
-    back = other[0] - other[_descend(other[:reach], reach)[2]]
-    if foot < 1.3 * reach and min(far - flank[foot], back) > second_lobe * (flank[0] - far):
+    _, _, other_foot = _descend(other[:reach], reach)
+    back = other[0] - other[other_foot]
+    if foot < _LOBE_REACH * reach and min(far - flank[foot], back) > second_lobe * (flank[0] - far):
         return other, foot
     return flank, 0
 
@@ -148,5 +160,4 @@ def wave_width(
 ) -> float:
     """Return the distance from a wave's peak to its onset (side -1) or its offset (1)."""
     flank, top = outer_flank(h, peak, sign, side, reach, second_lobe)
-    # A second lobe is the narrower.
-    return top + find_boundary(flank, reach, rule, level, 0.6 * usual if top else usual)
+    return top + find_boundary(flank, reach, rule, level, _LOBE_WIDTH * usual if top else usual)

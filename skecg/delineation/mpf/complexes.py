@@ -1,4 +1,8 @@
-"""QRS bounds, which delimit the search intervals, from a running average of similar beats."""
+"""QRS bounds, which delimit the search intervals.
+
+The paper takes them as given, so all of this is our addition. They are read from a running average
+of similar beats, which is then stretched to fit the present one.
+"""
 
 from __future__ import annotations
 
@@ -8,12 +12,26 @@ import numpy as np
 from numba import njit
 
 from skecg.arrays import Floats
+from skecg.delineation.mpf.settings import Settings
+from skecg.delineation.mpf.stretch import follow_width
+from skecg.delineation.mpf.windows import padded
 
-REACH = 50  # samples on each side of the R peak
-_CORE, _MAX_LAG = 20, 3
-_SHAPES, _DEPTH, _MISMATCH = 4, 6, 0.15
-_MARGIN = 4
-_FAR = 38
+# Times are samples at 250 Hz, and levels are in QRS heights. All were chosen, on QTDB and LUDB.
+REACH = 50  #: on each side of the R peak
+_CORE = 20  # on each side of it, over which beats are compared
+_MAX_LAG = 3  # by which a beat is moved to match an average
+_SHAPES, _DEPTH = 4, 6  # how many averages are kept, and how many beats each remembers
+_MISMATCH = 0.15  # the energy of two beats' difference in slope, over that of both
+_BEND_STEP = 4  # of the second difference
+_NEAREST, _FAR = 3, 38  # the least distance of a bound, and that at which its threshold has doubled
+_USUAL_SLOPE = 0.2  # the steepest in a usual QRS, for one sample
+_MOST_VOTE = 3.0  # thresholds; so that no steep sample outvotes a long calm
+_BISECTIONS = 12
+_RIPPLE = 0.02  # of the R wave's height. A smaller turn is no Q or S wave.
+# The slope tells an ST segment from a QRS less well than it does a PQ segment. So after the QRS the
+# bend counts for more, and so does the level of activity around it.
+_BEND_BEFORE, _BEND_AFTER = 0.125, 0.75
+_FLOOR_BEFORE, _FLOOR_AFTER = 1.5, 2.0
 
 
 class Complex(NamedTuple):
@@ -38,17 +56,22 @@ class Templates:
         shape, centre = _average(x, r, self._averages, self._counts, self._ages)
         return self._averages[shape], centre
 
-    def measure(self, x: Floats, r: int, levels: list[float], shifts: list[float]) -> Complex:
-        """Take in a beat and return its points, given the settings of its onset and offset."""
+    def measure(self, x: Floats, r: int, settings: Settings) -> Complex:
+        """Take in a beat and return its points."""
         average, centre = self.add(x, r)
-        on = min(centre + qrs_bound(average, -1, levels[0]) + shifts[0], r - 1)
-        off = max(centre + qrs_bound(average, 1, levels[1]) + shifts[1], r + 1)
+        onset, offset = settings.qrs_onset, settings.qrs_offset
+        on = qrs_bound(average, -1, onset.level) + onset.shift
+        off = qrs_bound(average, 1, offset.level) + offset.shift
+        own = padded(x, centre - REACH, len(average))
+        on, off = follow_width(average, own, REACH, on, off, settings.width_change)
+        on, off = min(centre + on, r - 1), max(centre + off, r + 1)
         q, s = _side_peaks(x, r, round(on), round(off))
         return Complex(on, q, r, s, off)
 
 
 @njit(cache=True, nogil=True)
 def _average(x: Floats, r: int, averages: Floats, counts: Floats, ages: Floats) -> tuple[int, int]:
+    """Add a beat to the likest average, or start one. Return its row, and the beat's centre."""
     beat = np.empty(2 * (REACH + _MAX_LAG) + 1)
     for i in range(len(beat)):
         beat[i] = x[min(max(r - REACH - _MAX_LAG + i, 0), len(x) - 1)]
@@ -81,17 +104,17 @@ def qrs_bound(beat: Floats, side: int, level: float) -> int:
     Each sample votes by its slope and bend against a threshold, and the bound is where the sum
     of the votes is greatest. So a short calm inside a notched complex does not end it.
     """
-    # The slope tells an ST segment from a QRS less well than it does a PQ segment.
-    bend_weight, floor_weight = (0.125, 1.5) if side < 0 else (0.75, 2.0)
-    activity, top = np.empty(len(beat) - 2 * _MARGIN), 0.0
-    for i in range(_MARGIN, len(beat) - _MARGIN):
+    bend_weight = _BEND_BEFORE if side < 0 else _BEND_AFTER
+    floor_weight = _FLOOR_BEFORE if side < 0 else _FLOOR_AFTER
+    activity, top = np.empty(len(beat) - 2 * _BEND_STEP), 0.0
+    for i in range(_BEND_STEP, len(beat) - _BEND_STEP):
         slope = (beat[i + 1] - beat[i - 1]) / 2
-        bend = bend_weight * (beat[i + _MARGIN] - 2 * beat[i] + beat[i - _MARGIN])
-        activity[i - _MARGIN] = np.sqrt(slope * slope + bend * bend)
+        bend = bend_weight * (beat[i + _BEND_STEP] - 2 * beat[i] + beat[i - _BEND_STEP])
+        activity[i - _BEND_STEP] = np.sqrt(slope * slope + bend * bend)
         if abs(i - REACH) < _CORE:
-            top = max(top, activity[i - _MARGIN])
+            top = max(top, activity[i - _BEND_STEP])
     low, floor = 0.0, top
-    for _ in range(12):  # the lower quartile, by bisection
+    for _ in range(_BISECTIONS):  # the lower quartile, by bisection
         below = 0
         for value in activity:
             below += 1 if value < (low + floor) / 2 else 0
@@ -99,12 +122,12 @@ def qrs_bound(beat: Floats, side: int, level: float) -> int:
             low = (low + floor) / 2
         else:
             floor = (low + floor) / 2
-    threshold = level * np.sqrt(0.2 * top) + floor_weight * floor + 1e-12
+    threshold = level * np.sqrt(_USUAL_SLOPE * top) + floor_weight * floor + 1e-12
     votes, best, bound = 0.0, -np.inf, 0
-    for distance in range(3, REACH - _MARGIN):
+    for distance in range(_NEAREST, REACH - _BEND_STEP):
         # Far out it takes more, or a steep T wave at a fast rate would pass for the QRS.
         needed = threshold * (1 + (distance / _FAR) ** 4)
-        votes += min(activity[REACH - _MARGIN + side * distance] / needed, 3.0) - 1
+        votes += min(activity[REACH - _BEND_STEP + side * distance] / needed, _MOST_VOTE) - 1
         if votes > best:
             best, bound = votes, distance
     return side * bound
@@ -117,7 +140,7 @@ def _side_peaks(x: Floats, r: int, on: int, off: int) -> tuple[float, float]:
     height = x[r] - (x[on] + x[off]) / 2
     found = np.full(2, np.nan)
     for k in range(2):
-        edge, deepest = off if k else on, 0.02 * height * height
+        edge, deepest = off if k else on, _RIPPLE * height * height
         for i in range(min(edge, r) + 1, max(edge, r)):
             if (x[edge] - x[i]) * height > deepest:
                 found[k], deepest = i, (x[edge] - x[i]) * height

@@ -20,6 +20,7 @@ from skecg.delineation.mpf.boundaries import RULES
 from skecg.delineation.mpf.model import MAX_TERMS
 from skecg.delineation.mpf.settings import KINDS, Options, make_settings
 from skecg.delineation.mpf.stream import MPFStream
+from skecg.delineation.seams import end_t_before_next_p
 from skecg.engine import inputs
 from skecg.engine.examples import Example
 from skecg.engine.storage import Parameters
@@ -58,7 +59,8 @@ class MPFDelineator(BaseDelineator):
     Parameters
     ----------
     n_particles : int, default=200
-        Particles for each of the two waves.
+        Particles for each of the two waves. In a clean signal a few do as well: see
+        :ref:`mpf-particles`.
     n_hermite : int, default=20
         Hermite functions in a waveform, from 2 to 40.
     waveform_noise : float or "auto", default="auto"
@@ -84,6 +86,10 @@ class MPFDelineator(BaseDelineator):
     boundary_level : float or "auto", default="auto"
         That fraction; for ``"curvature"``, the fraction of the slope from which the bend is
         sought. ``"auto"`` learns one for each boundary, with a constant offset.
+    width_change : float, default=0.2
+        By how much a flank of a P wave, QRS or T wave may be expected to differ in width from the
+        beats before, as a fraction. With 0 the boundaries are those of the filtered waveform, as
+        in the paper: steadier, but almost blind to a change that lasts one beat.
     fs : float, optional
         Sampling rate in Hz of bare arrays, and of files that state none.
     lead : int, str or "all", optional
@@ -126,6 +132,7 @@ class MPFDelineator(BaseDelineator):
     - A particle may start a fresh waveform of either sign, so that ectopic beats are followed.
     - Waveforms span a fixed 244 ms (P) or 484 ms (T), and are kept centred on their peak.
     - The expected P wave is subtracted before the T wave is sought, for fast rates.
+    - The estimated waveform is stretched to fit each beat before its boundaries are read.
     - The filter hears the first five beats twice.
 
     An interval holds at most one P wave, so P waves without a QRS are not reported.
@@ -159,6 +166,7 @@ class MPFDelineator(BaseDelineator):
         "initial_waveform": [StrOptions({"auto", "hanning"})],
         "boundary_rule": [StrOptions({"auto", *RULES})],
         "boundary_level": [Interval(Real, 0, 1, closed="neither"), _AUTO],
+        "width_change": [Interval(Real, 0, 1, closed="both")],
         "random_state": ["random_state"],
     }
 
@@ -175,6 +183,7 @@ class MPFDelineator(BaseDelineator):
         initial_waveform: str = "auto",
         boundary_rule: str = "auto",
         boundary_level: float | str = "auto",
+        width_change: float = 0.2,
         fs: float | None = None,
         lead: int | str | None = None,
         random_state: int | np.random.RandomState | None = 0,
@@ -196,7 +205,14 @@ class MPFDelineator(BaseDelineator):
         self.initial_waveform = initial_waveform
         self.boundary_rule = boundary_rule
         self.boundary_level = boundary_level
+        self.width_change = width_change
         self.random_state = random_state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of 0.1.0 has no width_change, and holds its settings in another form.
+        super().__setstate__({"width_change": 0.0} | state)
+        if "width_change" not in state and "parameters_" in state:
+            self._configure(self.parameters_)
 
     def stream(self, fs: float | None = None) -> MPFStream:
         """Start delineating one live lead.
@@ -310,7 +326,8 @@ class MPFDelineator(BaseDelineator):
         for name, (low, high) in _RANGES.items():
             if not low <= parameters[name].min() <= parameters[name].max() <= high:
                 raise ValueError(f"its array {name!r} is out of range")
-        if parameters["locations"][:, :2].min() < 0.01 or parameters["locations"][:, 2].max() > 1:
+        medians, spreads, exponents = parameters["locations"].T
+        if min(medians.min(), spreads.min()) < 0.01 or exponents.max() > 1:
             raise ValueError("its array 'locations' is out of range")
 
     def _configure(self, parameters: Parameters) -> None:
@@ -323,7 +340,8 @@ class MPFDelineator(BaseDelineator):
         self.boundary_rule_ = RULES[settings.p.rule]
         self.boundary_level_, self.location_prior_ = {}, {}
         for name, wave in waves.items():
-            self.boundary_level_[f"{name}_on"], self.boundary_level_[f"{name}_off"] = wave.levels
+            self.boundary_level_[f"{name}_on"] = wave.onset.level
+            self.boundary_level_[f"{name}_off"] = wave.offset.level
             median, spread, exponent = wave.location
             self.location_prior_[name] = Bunch(
                 median_ms=median * 1000 / WORKING_FS, spread=spread, rr_exponent=exponent
@@ -334,3 +352,6 @@ class MPFDelineator(BaseDelineator):
 
     def _delineate(self, lead: Lead) -> Points:
         return tracker.to_points(self._track(lead))
+
+    def _delineate_leads(self, leads: Sequence[Lead]) -> Points:
+        return end_t_before_next_p(super()._delineate_leads(leads))

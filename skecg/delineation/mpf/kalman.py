@@ -1,4 +1,8 @@
-"""The linear Gaussian part of the filter, as numba kernels. ``model`` explains the symbols."""
+"""The linear Gaussian part of the filter, as numba kernels. ``model`` explains the symbols.
+
+``likelihoods`` is the Gaussian of the paper's equation (12), and ``correct`` its equation (13). The
+baseline's terms in both are our addition.
+"""
 
 from __future__ import annotations
 

@@ -11,7 +11,7 @@ from skecg.arrays import Floats, Indices
 from skecg.delineation.mpf.kalman import correct, likelihoods, project
 
 NO_WAVE = -(10**6)  # a location far from any window
-_SAME_PLACE = 2  # samples
+_SAME_PLACE = 2  # samples within which particles are taken to follow the same wave; chosen
 
 
 @njit(cache=True, nogil=True)

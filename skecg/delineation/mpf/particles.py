@@ -12,6 +12,7 @@ from skecg.arrays import Floats
 from skecg.delineation.mpf import kernels, model
 from skecg.delineation.mpf.kernels import NO_WAVE
 
+# Before the first beat a particle has no waveform of its own. The odds of a wave were chosen.
 _FIRST_CHOICES = np.array([[0.1, 0.0, 0.9]] * 2)
 
 
@@ -96,7 +97,10 @@ class WaveFilter:
         return Estimate(*found)
 
     def centre(self, location: int, shift: int) -> None:
-        """Trade a shift of the waveform for one of the location, in the particles near it."""
+        """Trade a shift of the waveform for one of the location, in the particles near it.
+
+        This is our addition: without it the wave drifts out of its window.
+        """
         move = model.shift_operator(self.dynamics.half_width, self._means.shape[1], shift)
         kernels.centre(self._means, self.locations, self._means @ move, location, shift)
 

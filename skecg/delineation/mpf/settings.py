@@ -1,4 +1,8 @@
-"""From learned arrays and hyperparameters to what the filters run on. Times are in samples."""
+"""From learned arrays and hyperparameters to what the filters run on.
+
+Times are samples at 250 Hz, and levels are in QRS heights. The constants belong to our additions,
+and were chosen on QTDB and LUDB. The paper's own values are hyperparameters of the estimator.
+"""
 
 from __future__ import annotations
 
@@ -18,9 +22,9 @@ class Kind(NamedTuple):
     """The constants that tell a P wave from a T wave."""
 
     name: str
-    half_width: int  #: L
+    half_width: int  #: L, which the paper sets to a sixth of the interval
     reach: int  #: from a peak to the steepest part of its flank, at most
-    smoothing: float
+    smoothing: float  #: SD of the Gaussian under which the waveform is read
     #: Least height of a biphasic wave's lesser lobe, before and after the greater, over that.
     second_lobes: tuple[float, float]
     jitter: float  #: scale of the change of location from beat to beat
@@ -32,15 +36,54 @@ class Kind(NamedTuple):
     inflation: float
 
 
-P = Kind("p", 30, 16, 2.5, (0.4, 0.5), 1.5, 0.1, 0.02, 3.0)
-T = Kind("t", 60, 40, 4.0, (0.7, 0.5), 2.0, 0.5, 1e-4, 1.5)
+P = Kind(
+    name="p",
+    half_width=30,
+    reach=16,
+    smoothing=2.5,
+    second_lobes=(0.4, 0.5),
+    jitter=1.5,
+    returns=0.1,
+    vanishes=0.02,
+    inflation=3.0,
+)
+T = Kind(
+    name="t",
+    half_width=60,
+    reach=40,
+    smoothing=4.0,
+    second_lobes=(0.7, 0.5),
+    jitter=2.0,
+    returns=0.5,
+    vanishes=1e-4,
+    inflation=1.5,
+)
 KINDS = (P, T)
 
-_WANDER = 0.1**2  # of the QRS height, squared
+_WANDER = 0.1**2  # variance of each term of the baseline
 _FRESH_SIZES = np.array([0.3, -0.3, 1.0, -1.0, 3.0, -3.0])  # times the initial waveform
 _FRESH_SPREAD = 0.025  # variance of each coefficient, over the waveform's energy
-_RESTART = 1e-3
-_STAY, _STEP_REACH = 0.9, 12
+_RESTART = 1e-3  # prior that a wave is unlike the last beat's
+_STAY = 0.9  # prior that a wave lies within _STEP_REACH of the last beat's
+_STEP_REACH = 12
+_STEP_FREEDOM = 4  # degrees of freedom of Student's t, which that step follows
+_HANNING_HEIGHT = 0.5  # the paper's section 4
+
+
+class Location(NamedTuple):
+    """The prior on the delay between QRS onset and a wave's peak."""
+
+    median: float  #: at 60 beats a minute
+    spread: float  #: of its logarithm
+    rr_exponent: float  #: the power of RR that it grows with
+
+
+class Boundary(NamedTuple):
+    """What was learned of one onset or offset."""
+
+    level: float  #: of the rule that reads it
+    shift: float  #: a constant to add
+    usual_width: float = 0.0  #: from the peak; the QRS needs none
 
 
 @dataclass(frozen=True)
@@ -57,6 +100,7 @@ class Options:
     initial_waveform: str | None
     boundary_rule: str | None
     boundary_level: float | None
+    width_change: float
 
 
 @dataclass(frozen=True)
@@ -68,15 +112,10 @@ class WaveSettings:
     initial_waveform: Floats
     observation_noise: float
     follows_noise: bool
-    #: The median delay between QRS onset and peak at 60 beats a minute, the spread of its
-    #: logarithm, and the power of RR that it grows with.
-    location: list[float]
-    rule: int
-    #: For the onset and the offset: the rule's level, the usual distance from the peak, and a
-    #: constant to add.
-    levels: list[float]
-    widths: list[float]
-    shifts: list[float]
+    location: Location
+    rule: int  #: an index of ``RULES``
+    onset: Boundary
+    offset: Boundary
 
 
 @dataclass(frozen=True)
@@ -85,8 +124,9 @@ class Settings:
 
     p: WaveSettings
     t: WaveSettings
-    qrs_levels: list[float]
-    qrs_shifts: list[float]
+    qrs_onset: Boundary
+    qrs_offset: Boundary
+    width_change: float
     split: float
     n_particles: int
     resampling_threshold: float
@@ -94,30 +134,38 @@ class Settings:
 
 def make_settings(learned: Parameters, options: Options) -> Settings:
     """Take each setting from the options if it is given there, and else as it was learned."""
+    qrs_onset, qrs_offset = _boundaries(learned["qrs_levels"], learned["qrs_shifts"])
     return Settings(
-        _wave_settings(0, learned, options),
-        _wave_settings(1, learned, options),
-        learned["qrs_levels"].astype(float).tolist(),
-        learned["qrs_shifts"].astype(float).tolist(),
-        _choose(options.split, learned["split"]),
-        options.n_particles,
-        options.resampling_threshold,
+        p=_wave_settings(P, learned, options),
+        t=_wave_settings(T, learned, options),
+        qrs_onset=qrs_onset,
+        qrs_offset=qrs_offset,
+        width_change=float(options.width_change),
+        split=_choose(options.split, learned["split"]),
+        n_particles=options.n_particles,
+        resampling_threshold=options.resampling_threshold,
     )
+
+
+def _boundaries(*fields: Floats) -> list[Boundary]:
+    """Return an onset and an offset, given the pair of values of each field."""
+    return [Boundary(*map(float, values)) for values in zip(*fields, strict=True)]
 
 
 def _choose(given: float | None, learned: Floats) -> float:
     return float(learned if given is None else given)
 
 
-def _wave_settings(k: int, learned: Parameters, options: Options) -> WaveSettings:
-    kind = KINDS[k]
+def _wave_settings(kind: Kind, learned: Parameters, options: Options) -> WaveSettings:
+    k = KINDS.index(kind)
     waveform = learned[f"{kind.name}_waveform"].astype(float)
     if options.initial_waveform == "hanning":
-        waveform = 0.5 * np.hanning(len(waveform))
+        waveform = _HANNING_HEIGHT * np.hanning(len(waveform))
     fresh = np.outer(
         _FRESH_SIZES, waveform @ model.hermite_basis(kind.half_width, options.n_hermite)
     )
-    steps = (1 + (np.arange(-_STEP_REACH, _STEP_REACH + 1) / kind.jitter) ** 2 / 4) ** -2.5
+    jumps = np.arange(-_STEP_REACH, _STEP_REACH + 1) / kind.jitter
+    steps = (1 + jumps**2 / _STEP_FREEDOM) ** (-(_STEP_FREEDOM + 1) / 2)
     dynamics = Dynamics(
         half_width=kind.half_width,
         n_terms=0 if options.baseline_degree is None else options.baseline_degree + 1,
@@ -134,17 +182,17 @@ def _wave_settings(k: int, learned: Parameters, options: Options) -> WaveSetting
     levels, shifts = learned["levels"][rule, k], learned["shifts"][rule, k]
     if options.boundary_level is not None:  # the learned constants go with the learned levels
         levels, shifts = np.full(2, options.boundary_level), np.zeros(2)
+    onset, offset = _boundaries(levels, shifts, learned["widths"][k])
     return WaveSettings(
-        kind,
-        dynamics,
-        waveform,
-        _choose(options.observation_noise, learned["observation_noise"]),
-        options.observation_noise is None,
-        learned["locations"][k].astype(float).tolist(),
-        rule,
-        levels.astype(float).tolist(),
-        learned["widths"][k].astype(float).tolist(),
-        shifts.astype(float).tolist(),
+        kind=kind,
+        dynamics=dynamics,
+        initial_waveform=waveform,
+        observation_noise=_choose(options.observation_noise, learned["observation_noise"]),
+        follows_noise=options.observation_noise is None,
+        location=Location(*map(float, learned["locations"][k])),
+        rule=rule,
+        onset=onset,
+        offset=offset,
     )
 
 

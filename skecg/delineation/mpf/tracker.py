@@ -1,4 +1,8 @@
-"""Take a lead's beats one at a time, and search each non-QRS interval for its T and P waves."""
+"""Take a lead's beats one at a time, and search each non-QRS interval for its T and P waves.
+
+The paper's section 2.1 splits the interval in two, and finds the T wave and then the P wave. The
+warm-up, the handling of gaps and fast rates, and the test for fibrillation are our additions.
+"""
 
 from __future__ import annotations
 
@@ -17,21 +21,33 @@ from skecg.delineation.mpf.complexes import Complex, Templates
 from skecg.delineation.mpf.settings import P, Settings
 from skecg.delineation.mpf.waves import Wave, WaveTracker
 from skecg.fiducials import POINTS, Points
-from skecg.preprocessing import WORKING_FS, Lead
+from skecg.preprocessing import Lead
 
 CONFIDENCES = ("p_confidence", "t_confidence")
 WARM_UP = 5  # beats
 
-# In samples at 250 Hz.
-LONGEST_RR = 600  # the two ends of a longer pause are searched apart
+# Times are samples at 250 Hz. All were chosen, on QTDB and LUDB.
+LONGEST_RR = 600  #: the two ends of a longer pause are searched apart
+_FIRST_RR = 200.0  # until one has been seen
+_RR_GAIN = 0.3  # the share of each new interval in the running RR
 _AFTER_QRS, _BEFORE_QRS = 2, 1  # left out beside each complex
 _USUAL_QRS = 26
 _T_ROOM, _P_ROOM = 280, 150  # the most that is read on a side without a neighbour
-_LEAST_ST, _P_DELAYS = 12, (11, 95)
+_T_PAST_PEAK, _P_PAST_PEAK = 8, 5  # the least that must be seen beyond the expected peak
+_T_CUT, _P_CUT = 3, 1  # a boundary this near a gap or an end is not the wave's own
+_LEAST_ST = 12  # from QRS offset to T peak
+_LATEST_T = 1.9  # times its usual delay
+_NEAREST_P, _FARTHEST_P = 11, 95  # from P peak to QRS onset
+_LEAST_TP = 4  # from T offset to P peak
+_LEAST_P_SEARCH = 30  # left for the P wave, however late the T wave ends
+
+# The test for atrial fibrillation.
+_RR_MEMORY, _SHAPE_MEMORY = 7, 11  # beats
 _IRREGULAR = 0.03  # median change of RR, as a fraction
-_MOST_DOUBT = 8.0
-_ALIKE = 0.6
-_P_BASIS = model.detrended_basis(P.half_width, 12)
+_ALIKE = 0.6  # the cosine above which the stretches before successive complexes hold a P wave
+_MOST_NOISE_FACTOR = 8.0
+_P_BASIS = model.detrended_basis(P.half_width, n_hermite=12)
+_P_MIDDLE = P.half_width + 2  # of that stretch, before the QRS onset
 
 
 class Beat(NamedTuple):
@@ -39,7 +55,7 @@ class Beat(NamedTuple):
 
     p: Wave
     qrs: Complex
-    t: Wave
+    t: Wave = Wave()
 
 
 class Tracker:
@@ -50,18 +66,18 @@ class Tracker:
         self._settings, self._templates = settings, Templates()
         self._p = WaveTracker(settings.p, settings, rng)
         self._t = WaveTracker(settings.t, settings, rng)
-        self._rr = 0.8 * WORKING_FS
+        self._rr = _FIRST_RR
         self._recent: deque[float] = deque(maxlen=2)
-        self._jumps: deque[float] = deque(maxlen=7)
+        self._jumps: deque[float] = deque(maxlen=_RR_MEMORY)
         self._usual_p = np.zeros(len(_P_BASIS))
-        self._likenesses: deque[float] = deque(maxlen=11)
+        self._likenesses: deque[float] = deque(maxlen=_SHAPE_MEMORY)
         self._last_p: tuple[int, Floats] | None = None
-        self._pending: tuple[Wave, Complex] | None = None
+        self._pending: Beat | None = None  # without its T wave
 
     @property
     def pending(self) -> float | None:
         """The R peak of the beat that waits for its T wave."""
-        return None if self._pending is None else self._pending[1].r
+        return None if self._pending is None else self._pending.qrs.r
 
     def warm_up(self, lead: Lead, r_peaks: Sequence[int]) -> None:
         """Hear the first beats once beforehand, so that they are delineated as well as the rest."""
@@ -80,29 +96,28 @@ class Tracker:
         """Take the next QRS, and return the beat before it, if one was waiting."""
         qrs = self._measure(lead, r)
         if self._pending is None:
-            self._pending = (self._search_before(lead, qrs, 0), qrs)
+            self._pending = Beat(self._search_before(lead, qrs, 0), qrs)
             return []
-        t, p = self._search(lead, self._pending[1], qrs)
-        finished, self._pending = Beat(*self._pending, t), (p, qrs)
+        t, p = self._search(lead, self._pending.qrs, qrs)
+        finished, self._pending = self._pending._replace(t=t), Beat(p, qrs)
         return [finished]
 
     def finish(self, lead: Lead) -> list[Beat]:
         """Return the waiting beat, if any, without a QRS after it."""
         if self._pending is None:
             return []
-        (p, qrs), self._pending = self._pending, None
-        return [Beat(p, qrs, self._search_after(lead, qrs, len(lead.signal)))]
+        beat, self._pending = self._pending, None
+        return [beat._replace(t=self._search_after(lead, beat.qrs, len(lead.signal)))]
 
     def slide(self, samples: float) -> None:
         """Count positions in a lead that begins that much later."""
         if self._pending is not None:
-            p, qrs = self._pending
+            p, qrs = self._pending.p, self._pending.qrs
             p = Wave(p.confidence, p.on - samples, p.peak - samples, p.off - samples)
-            self._pending = (p, Complex(*(point - samples for point in qrs)))
+            self._pending = Beat(p, Complex(*(point - samples for point in qrs)))
 
     def _measure(self, lead: Lead, r: int) -> Complex:
-        settings = self._settings
-        return self._templates.measure(lead.signal, r, settings.qrs_levels, settings.qrs_shifts)
+        return self._templates.measure(lead.signal, r, self._settings)
 
     def _search(self, lead: Lead, before: Complex, after: Complex) -> tuple[Wave, Wave]:
         """Return the T and P waves between two complexes."""
@@ -112,7 +127,7 @@ class Tracker:
             return Wave(), Wave()
         if rr > LONGEST_RR or lead.hidden[start:stop].any():
             return self._search_after(lead, before, stop), self._search_before(lead, after, start)
-        self._rr += 0.3 * (rr - self._rr)
+        self._rr += _RR_GAIN * (rr - self._rr)
         if len(self._recent) == 2:  # the nearer of two, so that bigeminy counts as regular
             self._jumps.append(min(abs(rr - old) for old in self._recent) / rr)
         self._recent.append(rr)
@@ -129,7 +144,7 @@ class Tracker:
         if t.found:
             shape = t.fit[: round(min(t.off, stop)) - t.start + 1]
             windows.subtract(y, shape, t.start - start, shape[-1], shape[-1])
-            border = max(border, min(round(t.off) + 4, stop - 30))
+            border = max(border, min(round(t.off) + _LEAST_TP, stop - _LEAST_P_SEARCH))
         p = self._find_p(y, start, border, after)
         if t.off > p.on:  # they run into each other
             seam = min(max(p.on, t.peak + 1), p.peak)
@@ -143,11 +158,13 @@ class Tracker:
         stop = min(stop, start + _T_ROOM)
         hidden = np.flatnonzero(lead.hidden[start:stop])
         stop = start + int(hidden[0]) if len(hidden) else stop
-        if stop < max(qrs.on + self._t.expected_delay(self._rr) + 8, start + _LEAST_ST):
+        if stop < max(qrs.on + self._t.expected_delay(self._rr) + _T_PAST_PEAK, start + _LEAST_ST):
             return Wave()
         y, level = windows.remove_median(lead.signal[start:stop])
         t = self._find_t(y, start, start + round(self._settings.split * self._usual_room()), qrs)
-        return _place(t if t.off < stop - 3 else t._replace(off=math.nan), level, qrs.off, stop)
+        return _place(
+            t if t.off < stop - _T_CUT else t._replace(off=math.nan), level, qrs.off, stop
+        )
 
     def _search_before(self, lead: Lead, qrs: Complex, start: int) -> Wave:
         """Return the P wave of a beat that follows the start, a gap or a pause."""
@@ -155,48 +172,48 @@ class Tracker:
         start = max(start, stop - _P_ROOM)
         hidden = np.flatnonzero(lead.hidden[start:stop])
         start += int(hidden[-1]) + 1 if len(hidden) else 0
-        if start > min(qrs.on - self._p.expected_delay(self._rr) - 5, stop - _LEAST_ST):
+        if start > min(qrs.on - self._p.expected_delay(self._rr) - _P_PAST_PEAK, stop - _LEAST_ST):
             return Wave()
         y, level = windows.remove_median(lead.signal[start:stop])
         p = self._find_p(
             y, start, stop - round((1 - self._settings.split) * self._usual_room()), qrs
         )
-        return _place(p if p.on > start + 1 else p._replace(on=math.nan), level, start, qrs.on)
+        return _place(p if p.on > start + _P_CUT else p._replace(on=math.nan), level, start, qrs.on)
 
     def _usual_room(self) -> float:
         return self._rr - _USUAL_QRS
 
     def _find_t(self, y: Floats, start: int, border: int, qrs: Complex) -> Wave:
         anchor = round(qrs.on)
-        last = min(border, anchor + round(1.9 * self._t.usual_delay(self._rr)))
-        return self._t.step(y, start, start + _LEAST_ST, last, anchor, self._rr, 1.0)
+        last = min(border, anchor + round(_LATEST_T * self._t.usual_delay(self._rr)))
+        return self._t.step(y, start, start + _LEAST_ST, last, anchor, self._rr, noise_factor=1)
 
     def _find_p(self, y: Floats, start: int, border: int, qrs: Complex) -> Wave:
-        anchor, (nearest, farthest) = round(qrs.on), _P_DELAYS
-        doubt = self._doubt(y, anchor - start)
-        first = max(border, anchor - farthest)
-        p = self._p.step(y, start, first, anchor - nearest, anchor, self._rr, doubt)
+        anchor = round(qrs.on)
+        noise_factor = self._fibrillation_factor(y, anchor - start)
+        first = max(border, anchor - _FARTHEST_P)
+        p = self._p.step(y, start, first, anchor - _NEAREST_P, anchor, self._rr, noise_factor)
         self._last_p = None
         if p.found:
             on, off = max(round(p.on), p.start), round(min(p.off, qrs.on))
             self._last_p = (on - anchor, p.fit[on - p.start : off - p.start + 1])
         return p
 
-    def _doubt(self, y: Floats, anchor: int) -> float:
+    def _fibrillation_factor(self, y: Floats, anchor: int) -> float:
         """Return over 1 if the rhythm looks like AF: irregular, with no shape before each QRS."""
         heard = self._usual_p.any()
-        likeness = windows.likeness(y, anchor - P.half_width - 2, _P_BASIS, self._usual_p)
+        likeness = windows.likeness(y, anchor - _P_MIDDLE, _P_BASIS, self._usual_p)
         if heard:
             self._likenesses.append(likeness)
         if not self._jumps or not self._likenesses or median_low(self._likenesses) > _ALIKE:
             return 1.0
-        return min(max(median(self._jumps) / _IRREGULAR, 1.0) ** 2, _MOST_DOUBT)
+        return min(max(median(self._jumps) / _IRREGULAR, 1.0) ** 2, _MOST_NOISE_FACTOR)
 
 
 def _place(wave: Wave, level: float, low: float, high: float) -> Wave:
     """Put a wave back on its interval's median, and keep it inside. NaN stays NaN."""
     on, off = low if wave.on < low else wave.on, high if wave.off > high else wave.off
-    return Wave(wave.confidence, on, wave.peak, off, wave.start, wave.fit + level, *wave[6:])
+    return wave._replace(on=on, off=off, fit=wave.fit + level)
 
 
 def track(settings: Settings, lead: Lead, r_peaks: Sequence[int]) -> list[Beat]:
@@ -208,7 +225,7 @@ def track(settings: Settings, lead: Lead, r_peaks: Sequence[int]) -> list[Beat]:
 
 def to_points(beats: Sequence[Beat]) -> Points:
     """Return the table's columns."""
-    rows = [(*p[1:4], *qrs, *t[1:4], p.confidence, t.confidence) for p, qrs, t in beats]
+    rows = [(*p.points, *qrs, *t.points, p.confidence, t.confidence) for p, qrs, t in beats]
     names = (*POINTS, *CONFIDENCES)
     columns = np.array(rows, dtype=float).reshape(-1, len(names)).T.copy()
     return dict(zip(names, columns, strict=True))
@@ -225,11 +242,11 @@ def reconstruct(lead: Lead, beats: Sequence[Beat]) -> Floats:
         start = max(round(before.qrs.off) if before else 0, fitted[0].start, 0)
         stop = min(round(after.qrs.on) if after else len(x), fitted[-1].start + len(fitted[-1].fit))
         times = np.arange(start, min(stop, len(x)))
-        curves = [wave.fit.take(times - wave.start, mode="clip") for wave in fitted]
+        early, late = (w.fit.take(times - w.start, mode="clip") for w in (fitted[0], fitted[-1]))
         # Fade from one window's fit to the other's, where neither has its wave.
         end = t.start + len(t.fit)
         low = max(t.off if t.off > p.start else p.start, start) if p.start < end else end
         high = min(p.on if p.on < end else end, stop) if p.start < end else p.start
         share = np.clip((times - low) / max(high - low, 1), 0, 1)
-        x[times] = curves[0] + share * (curves[-1] - curves[0])
+        x[times] = early + share * (late - early)
     return x

@@ -1,4 +1,8 @@
-"""Follow one kind of wave: search its interval, then read the estimated waveform."""
+"""Follow one kind of wave: search its interval, then read the estimated waveform.
+
+``particles`` holds the paper's filter. This module prepares its window, its prior and σw², which
+are our additions, and turns its estimate into a peak and two boundaries.
+"""
 
 from __future__ import annotations
 
@@ -13,18 +17,29 @@ from skecg.arrays import Floats
 from skecg.delineation.mpf import boundaries, model, windows
 from skecg.delineation.mpf.kernels import NO_WAVE
 from skecg.delineation.mpf.particles import WaveFilter
-from skecg.delineation.mpf.settings import Kind, Settings, WaveSettings, choices
+from skecg.delineation.mpf.settings import Boundary, Kind, Settings, WaveSettings, choices
+from skecg.delineation.mpf.stretch import follow_width
 from skecg.preprocessing import WORKING_FS
 
-LEAST_NOISE = 1e-5
-_LEAST_HEIGHT = 0.01  # of the QRS
+# Times are samples at 250 Hz, and levels are in QRS heights. All were chosen.
+LEAST_NOISE = 1e-5  #: σw²
+LEAST_HEIGHT = 0.01
+_PRESENT = 0.5  # the posterior from which a wave is reported
+_UNREPORTED = 0.499  # the most confidence that a wave may show if it is not
 _GRAIN = 4  # the number of locations is a multiple of this, so that few geometries are built
+_EDGE = 3  # no peak lies nearer an end of its interval
+_NOISE_MEMORY = 7  # beats
 
 # In an irregular rhythm a bump before the QRS is more likely fibrillation than a P wave.
-_DOUBTFUL_CHOICES = choices(0.02, 0.7, 0.01)
+_FIBRILLATION_CHOICES = choices(returns=0.02, vanishes=0.7, restart=0.01)
 
-#: What boundaries are read from: the smoothed wave, the index of its peak, and its sign.
-Reading = tuple[Floats, int, float]
+
+class Reading(NamedTuple):
+    """What boundaries are read from."""
+
+    wave: Floats  #: smoothed, and on its baseline
+    peak: int  #: an index of it
+    sign: float
 
 
 class Wave(NamedTuple):
@@ -47,25 +62,30 @@ class Wave(NamedTuple):
         """Whether there is a wave."""
         return self.reading is not None
 
+    @property
+    def points(self) -> tuple[float, float, float]:
+        """The onset, the peak and the offset."""
+        return self.on, self.peak, self.off
+
 
 class WaveTracker:
     """A particle filter, with the estimate of the noise that it works under."""
 
     def __init__(self, own: WaveSettings, settings: Settings, rng: np.random.Generator) -> None:
-        self._own = own
+        self._own, self._width_change = own, settings.width_change
         self._filter = WaveFilter(
             own.dynamics, settings.n_particles, settings.resampling_threshold, rng
         )
         self._noise = own.observation_noise
         self._past: deque[tuple[Floats, int]] = deque(maxlen=2)  # two, for bigeminy
-        self._changes: deque[float] = deque(maxlen=7)
+        self._changes: deque[float] = deque(maxlen=_NOISE_MEMORY)
         self._delay: int | None = None
         self._sign = 0.0
 
     def usual_delay(self, rr: float) -> float:
         """Return the prior's median distance between QRS onset and peak."""
-        median, _, exponent = self._own.location
-        return median * (rr / WORKING_FS) ** exponent
+        location = self._own.location
+        return location.median * (rr / WORKING_FS) ** location.rr_exponent
 
     def expected_delay(self, rr: float) -> float:
         """Return that distance as it was in the last wave, if there has been one."""
@@ -76,53 +96,70 @@ class WaveTracker:
         self._past.clear()
 
     def step(
-        self, y: Floats, start: int, first: int, last: int, anchor: int, rr: float, doubt: float
+        self,
+        y: Floats,
+        start: int,
+        first: int,
+        last: int,
+        anchor: int,
+        rr: float,
+        noise_factor: float,
     ) -> Wave:
         """Look for the wave between two positions.
 
-        ``y`` holds the samples from ``start`` on, and ``anchor`` is the QRS onset. A ``doubt``
-        above 1 makes the wave unlikely beforehand, and multiplies an estimated noise variance.
+        ``y`` holds the samples from ``start`` on, and ``anchor`` is the QRS onset. A
+        ``noise_factor`` above 1 multiplies an estimated σw², and lowers the prior of a wave.
         """
         own, half = self._own, self._own.kind.half_width
-        first, last = max(first, start + 3), min(last, start + len(y) - 4)
+        first, last = max(first, start + _EDGE), min(last, start + len(y) - 1 - _EDGE)
         count = (last - first + 1) // _GRAIN * _GRAIN
         if count <= 0:
             return Wave()
         if first < anchor:  # a P wave: give up the locations farthest from the QRS
             first = last - count + 1
-        prior = windows.location_prior(first - anchor, count, self.usual_delay(rr), own.location[1])
-        window = windows.padded(y, first - half - start, count + 2 * half)
+        origin, delay = first - half, first - anchor  # of the window, and of its first location
+        prior = windows.location_prior(delay, count, self.usual_delay(rr), own.location.spread)
+        window = windows.padded(y, origin - start, count + 2 * half)
         if own.follows_noise:
-            self._follow_noise(
-                y, anchor - start, self._delay or first + int(prior.argmax()) - anchor
-            )
-        noise = self._noise * (doubt if own.follows_noise else 1)
+            self._follow_noise(y, anchor - start, self._delay or delay + int(prior.argmax()))
+        noise = self._noise * (noise_factor if own.follows_noise else 1)
         estimate = self._filter.step(
-            window, prior, first - anchor, noise, _DOUBTFUL_CHOICES if doubt > 1 else None
+            window, prior, delay, noise, _FIBRILLATION_CHOICES if noise_factor > 1 else None
         )
 
         shape = model.geometry(half, len(estimate.coefficients), own.dynamics.n_terms, count)
         confidence, waveform = estimate.presence, shape.hermite @ estimate.coefficients
-        if confidence >= 0.5 and estimate.location != NO_WAVE:
-            j = estimate.location + anchor - first
+        if confidence >= _PRESENT and estimate.location != NO_WAVE:
+            j = estimate.location - delay
             fit = windows.fit_window(window, waveform, j, shape.polynomial)
-            origin = first - half
-            low, high = max(j, start - origin), min(j + len(waveform), start + len(y) - origin)
-            seen = boundaries.smooth(fit[low:high], own.kind.smoothing)
-            peak, height = boundaries.find_peak(seen, prior, low - half, own.kind.reach, self._sign)
-            if abs(height) >= _LEAST_HEIGHT:
-                at, self._sign = origin + low + peak, math.copysign(1, height)
+            seen = slice(max(j, start - origin), min(j + len(waveform), start + len(y) - origin))
+            smooth = boundaries.smooth(fit[seen], own.kind.smoothing)
+            peak, height = boundaries.find_peak(
+                smooth, prior, seen.start - half, own.kind.reach, self._sign
+            )
+            if abs(height) >= LEAST_HEIGHT:
+                at, self._sign = origin + seen.start + peak, math.copysign(1, height)
                 self._delay = at - anchor
                 if abs(at - first - j) > 1:
                     self._filter.centre(estimate.location, at - first - j)
-                reading = (seen, peak, self._sign)
-                on, off = at + self._bound(reading, 0), at + self._bound(reading, 1)
-                return Wave(confidence, on, at, off, origin, fit, waveform, first + j, reading)
+                reading = Reading(smooth, peak, self._sign)
+                on, off = self._bounds(reading, fit[seen], window[seen])
+                return Wave(
+                    confidence=confidence,
+                    on=at + on,
+                    peak=at,
+                    off=at + off,
+                    start=origin,
+                    fit=fit,
+                    waveform=waveform,
+                    location=first + j,
+                    reading=reading,
+                )
             confidence = 0.0  # what the particles follow is flat, or only a slope
             if height == 0:
                 self._filter.forget()
-        fit = windows.fit_window(window, waveform[:0], 0, shape.polynomial)
-        return Wave(min(confidence, 0.499), start=first - half, fit=fit)
+        baseline = windows.fit_window(window, np.empty(0), 0, shape.polynomial)
+        return Wave(min(confidence, _UNREPORTED), start=origin, fit=baseline)
 
     def _follow_noise(self, y: Floats, anchor: int, delay: int) -> None:
         """Estimate σw² from the signal alone, so that a lost wave is not taken for noise."""
@@ -136,19 +173,20 @@ class WaveTracker:
             self._noise = max(kind.inflation * median_low(self._changes), LEAST_NOISE)
         self._past.append((y, anchor))
 
-    def _bound(self, reading: Reading, side: int) -> float:
-        """Return the onset (0) or the offset (1), counted from the peak."""
+    def _bounds(self, reading: Reading, fit: Floats, samples: Floats) -> tuple[float, float]:
+        """Return this beat's onset and offset, counted from the peak."""
         own = self._own
-        offset = read_bound(reading, own.kind, side, own.rule, own.levels[side], own.widths[side])
-        offset += own.shifts[side]
-        return max(offset, 1) if side else min(offset, -1)
+        on = min(read_bound(reading, own.kind, -1, own.rule, own.onset), -1)
+        off = max(read_bound(reading, own.kind, 1, own.rule, own.offset), 1)
+        on, off = follow_width(fit, samples, reading.peak, on, off, self._width_change)
+        return min(on, -1), max(off, 1)
 
 
-def read_bound(
-    reading: Reading, kind: Kind, side: int, rule: int, level: float, usual: float
-) -> float:
-    """Return where a rule puts the onset (side 0) or the offset (1), counted from the peak."""
-    direction = 2 * side - 1
-    return direction * boundaries.wave_width(
-        *reading, direction, kind.reach, kind.second_lobes[side], rule, level, usual
+def read_bound(reading: Reading, kind: Kind, side: int, rule: int, boundary: Boundary) -> float:
+    """Return where a rule puts the onset (side -1) or the offset (1), counted from the peak."""
+    before, after = kind.second_lobes
+    lobe = before if side < 0 else after
+    width = boundaries.wave_width(
+        *reading, side, kind.reach, lobe, rule, boundary.level, boundary.usual_width
     )
+    return side * width + boundary.shift

@@ -1,4 +1,7 @@
-"""Cut a search interval into what the filter takes: a padded window, a prior and a variance."""
+"""Cut a search interval into what the filter takes: a padded window, a prior and a variance.
+
+Removing the median is the paper's section 2. The rest are our additions.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +11,9 @@ import numpy as np
 from numba import njit
 
 from skecg.arrays import Floats
+
+_MAX_LAG = 2  # samples by which two beats may be misaligned; chosen
+_AVERAGE_GAIN = 0.15  # the share of each beat in the running average of ``likeness``; chosen
 
 
 def remove_median(x: Floats) -> tuple[Floats, float]:
@@ -51,7 +57,7 @@ def change(y: Floats, at: int, old: Floats, old_at: int, basis: Floats) -> float
     """
     width = basis.shape[1]
     then, least = padded(old, old_at - width // 2, width), np.inf
-    for lag in range(-2, 3, 2):
+    for lag in (-_MAX_LAG, 0, _MAX_LAG):
         now, total = padded(y, at + lag - width // 2, width), 0.0
         for g in range(len(basis)):
             difference = 0.0
@@ -96,5 +102,5 @@ def likeness(y: Floats, at: int, basis: Floats, average: Floats) -> float:
         usual += average[g] ** 2
         product += own[g] * average[g]
     for g in range(len(basis)):  # each beat counts alike, however large
-        average[g] += 0.15 * (own[g] / math.sqrt(energy) - average[g])
+        average[g] += _AVERAGE_GAIN * (own[g] / math.sqrt(energy) - average[g])
     return product / math.sqrt(energy * usual)

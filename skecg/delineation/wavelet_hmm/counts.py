@@ -23,7 +23,9 @@ SHAPES = {
     "before_qrs": (kernels.N_TIMES, kernels.N_ROLES),
 }
 UNKNOWN = -1
+# For T waves without a marked onset. All three were chosen.
 _T_RISE_OVER_FALL = 1.2
+_LONGEST_T_FALL, _SHORTEST_ST = 250, 3  # samples at 250 Hz
 
 
 def marked_states(example: Example) -> Indices:
@@ -37,9 +39,9 @@ def marked_states(example: Example) -> Indices:
     states[np.bitwise_count(allowed) == len(training.STATES) - 2] = ISO1
     # Leaving out an unmarked T onset would lose the ST segment, so it is put where it usually is.
     for start, peak in runs(allowed == (1 << training.ST | 1 << training.T_RISE)):
-        fall = np.argmin(np.append(states[peak : peak + 250] == T2, False))
+        fall = np.argmin(np.append(states[peak : peak + _LONGEST_T_FALL] == T2, False))
         if fall:
-            onset = min(max(peak - int(_T_RISE_OVER_FALL * fall), start + 3), peak)
+            onset = min(max(peak - int(_T_RISE_OVER_FALL * fall), start + _SHORTEST_ST), peak)
             states[start:onset], states[onset:peak] = ISO3, T1
     # The line between two beats is the last state of one and the first state of the next.
     for start, stop in runs(states == ISO1):

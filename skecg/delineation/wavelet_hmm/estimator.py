@@ -5,21 +5,23 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from skecg.arrays import Floats, Indices
+from skecg.arrays import Indices
 from skecg.constraints import Interval, StrOptions
 from skecg.delineation.base import BaseDelineator
+from skecg.delineation.seams import end_t_before_next_p
 from skecg.delineation.wavelet_hmm import counts, kernels, model, plotting
+from skecg.delineation.wavelet_hmm.fusion import RULES, Edges, Waves, fuse_levels
 from skecg.delineation.wavelet_hmm.kernels import N_STATES, P1, Q1, T1
 from skecg.delineation.wavelet_hmm.observations import QRS_LEVEL, Beats, detect_beats
 from skecg.engine import beats, inputs
 from skecg.engine.examples import Example
 from skecg.engine.inputs import check_span
 from skecg.engine.storage import Parameters
-from skecg.fiducials import FiducialTable, Points
+from skecg.fiducials import BOUNDARIES, FiducialTable, Points
 from skecg.preprocessing import WORKING_FS, Lead
 from skecg.preprocessing.filters import moving_mean
 from skecg.preprocessing.recurrence import recurring_waves
@@ -28,8 +30,16 @@ from skecg.preprocessing.wavelets import check_wavelet, wavelet_details
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Chosen on QTDB and LUDB. Times are samples at 250 Hz.
 _LOWEST_WAVE = 0.004  # of the QRS
-_SHORTEST_T = 10  # samples; the model cannot skip a wave, so an absent one shows as a sliver
+_P_SMOOTHING, _T_SMOOTHING = 2, 3  # half widths of the moving means under which peaks are sought
+_RECURRENCE_MARGIN = 2  # of baseline on each side of a P wave, when it is compared with others
+
+
+class _Segmentation(NamedTuple):
+    r_peaks: Indices
+    centres: Indices  # of the QRS complexes
+    waves: Waves  # one row a level
 
 
 class WaveletHMMSegmenter(BaseDelineator):
@@ -48,8 +58,9 @@ class WaveletHMMSegmenter(BaseDelineator):
         over about -4 to 4. ``"auto"`` is Silverman's rule for each level and state.
     p_duration_ms : (float, float), default=(60, 190)
         A level whose P wave is shorter or longer has no say in that wave.
-    fusion : {"mean", "median"}, default="mean"
-        How the levels' boundaries are combined.
+    fusion : {"weighted", "mean", "median"}, default="weighted"
+        How the levels' boundaries are combined. ``"mean"`` is the paper's rule. ``"weighted"``
+        favours the levels that resolve each wave, and follows changes from beat to beat better.
     qrs_threshold : float, default=0.35
         The fraction of a usual beat's coefficients that a QRS must reach.
     timing_weight : float, default=0.12
@@ -92,6 +103,7 @@ class WaveletHMMSegmenter(BaseDelineator):
     - A wave's two states are its rising and its falling parts, learned from both polarities.
     - The beats are decoded as one chain, with a weak prior on each state's time and with the
       densities tempered.
+    - By default each wave is read mostly from the levels that resolve it.
     - A P wave must recur before nearby beats, so that fibrillation is not taken for one.
 
     It finds at most one P wave a beat, and none that has no QRS.
@@ -119,7 +131,7 @@ class WaveletHMMSegmenter(BaseDelineator):
         "levels": [Interval(Integral, 1, model.MAX_LEVEL, closed="both"), "array-like"],
         "bandwidth": [Interval(Real, 0, np.inf, closed="neither"), StrOptions({"auto"})],
         "p_duration_ms": ["array-like"],
-        "fusion": [StrOptions({"mean", "median"})],
+        "fusion": [StrOptions(set(RULES))],
         "qrs_threshold": [Interval(Real, 0, 1, closed="right")],
         "timing_weight": [Interval(Real, 0, 10, closed="both")],
         "p_recurrence": [Interval(Real, 0, 1, closed="both")],
@@ -132,7 +144,7 @@ class WaveletHMMSegmenter(BaseDelineator):
         levels: int | Sequence[int] = 4,
         bandwidth: float | str = "auto",
         p_duration_ms: tuple[float, float] = (60, 190),
-        fusion: str = "mean",
+        fusion: str = "weighted",
         qrs_threshold: float = 0.35,
         timing_weight: float = 0.12,
         p_recurrence: float = 0.5,
@@ -175,7 +187,7 @@ class WaveletHMMSegmenter(BaseDelineator):
         self._validate_params()
         if not isinstance(weight, Real) or not 0 < weight < np.inf:
             raise ValueError(f"weight must be a positive number; got {weight!r}.")
-        sources = inputs.as_sources(X, self.fs)
+        sources = self._sources(X)
         tables = inputs.as_annotations(y, None, len(sources))
         if tables is None:
             raise ValueError(
@@ -304,47 +316,59 @@ class WaveletHMMSegmenter(BaseDelineator):
             )
         }
 
-    def _segment(self, lead: Lead, levels: Sequence[int]) -> tuple[Indices, Indices, Floats]:
-        """Return R peaks, QRS centres, and boundaries of shape (n_levels, 3, 2, n_beats)."""
+    def _segment(self, lead: Lead, levels: Sequence[int]) -> _Segmentation:
+        """Run the paper's three steps: the transform, QRS detection, and each level's model."""
         details = wavelet_details(lead.signal, self.wavelet, max(*levels, QRS_LEVEL))
-        r_peaks = detect_beats(lead, details, self.qrs_threshold)
-        if not len(r_peaks):
-            return r_peaks, r_peaks, np.empty((len(levels), 3, 2, 0))
-        frame = Beats(details, r_peaks)
-        paths = (self._models[level].predict(frame.observations(level)) for level in levels)
-        waves = [kernels.read_waves(path.astype(np.int64), frame.anchors) for path in paths]
-        return r_peaks, frame.anchors[1:-1], np.array(waves)
+        r_peaks = centres = detect_beats(lead, details, self.qrs_threshold)
+        found = np.empty((len(levels), len(BOUNDARIES), len(r_peaks)))
+        if len(r_peaks):
+            frame = Beats(details, r_peaks)
+            centres, smooth = frame.anchors[1:-1], moving_mean(lead.signal, _P_SMOOTHING)
+            for rows, level in zip(found, levels, strict=True):
+                path = self._models[level].predict(frame.observations(level))
+                rows[:] = kernels.read_waves(path.astype(np.int64), frame.anchors)
+                kernels.share_merged_limbs(smooth, rows)
+        p_on, p_off, qrs_on, qrs_off, t_on, t_off = found.swapaxes(0, 1)
+        waves = Waves(Edges(p_on, p_off), Edges(qrs_on, qrs_off), Edges(t_on, t_off))
+        return _Segmentation(r_peaks, centres, waves)
 
     def _one_level(self, level: int, lead: Lead) -> Points:
-        r_peaks, _, waves = self._segment(lead, [level])
-        return _with_peaks(lead, r_peaks, waves[0], lowest=0)
+        found = self._segment(lead, [level])
+        waves = Waves(*(Edges(wave.on.ravel(), wave.off.ravel()) for wave in found.waves))
+        return _with_peaks(lead, found.r_peaks, waves, lowest=0)
 
     def _delineate(self, lead: Lead) -> Points:
-        r_peaks, centres, waves = self._segment(lead, self.levels_)
+        r_peaks, centres, by_level = self._segment(lead, self.levels_)
         if not len(r_peaks):
             return beats.no_beats()
-        shortest, longest = self._p_limits
-        p = model.fuse_levels(waves[:, 0], shortest, longest, self.fusion)
-        t = model.fuse_levels(waves[:, 2], _SHORTEST_T, np.inf, self.fusion)
-        qrs = model.combine(waves[:, 1], self.fusion)
-        points = _with_peaks(lead, r_peaks, np.array([p, qrs, t]), _LOWEST_WAVE)
-        recurs = recurring_waves(lead.signal, centres, p[0], p[1], float(self.p_recurrence))
+        waves = fuse_levels(by_level, self.levels_, centres, self._p_limits, self.fusion)
+        for bound in waves.qrs:  # fusion widens the QRS, which may take it past an end
+            bound[(bound < 0) | (bound > len(lead.signal) - 1)] = np.nan
+        points = _with_peaks(lead, r_peaks, waves, _LOWEST_WAVE)
+        starts = np.maximum(waves.p.on - _RECURRENCE_MARGIN, 0)
+        stops = waves.p.off + _RECURRENCE_MARGIN
+        recurs = recurring_waves(lead.signal, centres, starts, stops, float(self.p_recurrence))
         points["p_peak"][~(recurs & self._knows[P1])] = np.nan
         if not self._knows[T1]:
             points["t_peak"][:] = np.nan
         return points
 
+    def _delineate_leads(self, leads: Sequence[Lead]) -> Points:
+        return end_t_before_next_p(super()._delineate_leads(leads))
 
-def _with_peaks(lead: Lead, r_peaks: Indices, waves: Floats, lowest: float) -> Points:
+
+def _with_peaks(lead: Lead, r_peaks: Indices, waves: Waves, lowest: float) -> Points:
     """Return the points of beats from their boundaries. A wave without a peak is absent."""
-    p, qrs, t = waves
-    points = {"r_peak": r_peaks.astype(float), "qrs_on": qrs[0], "qrs_off": qrs[1]}
-    for name, boundary in zip(("q_peak", "s_peak"), qrs, strict=True):
-        points[name] = kernels.side_peaks(lead.signal, r_peaks, boundary)
-    for name, (on, off), half in (("p", p, 2), ("t", t, 3)):
-        peaks, heights = kernels.wave_peaks(
-            moving_mean(moving_mean(lead.signal, half), half), on, off
-        )
+    points = {
+        "qrs_on": waves.qrs.on,
+        "q_peak": kernels.side_peaks(lead.signal, r_peaks, waves.qrs.on),
+        "r_peak": r_peaks.astype(float),
+        "s_peak": kernels.side_peaks(lead.signal, r_peaks, waves.qrs.off),
+        "qrs_off": waves.qrs.off,
+    }
+    for name, wave, half in (("p", waves.p, _P_SMOOTHING), ("t", waves.t, _T_SMOOTHING)):
+        smooth = moving_mean(moving_mean(lead.signal, half), half)
+        peaks, heights = kernels.wave_peaks(smooth, wave.on, wave.off)
         peaks[heights < lowest] = np.nan
-        points |= {f"{name}_on": on, f"{name}_peak": peaks, f"{name}_off": off}
+        points |= {f"{name}_on": wave.on, f"{name}_peak": peaks, f"{name}_off": wave.off}
     return points

@@ -1,4 +1,8 @@
-"""The hidden Markov model of one level, its kernel densities, and the fusion of levels."""
+"""The hidden Markov model of one level, and its kernel densities.
+
+The transitions and the densities are those of the paper's section III. The prior on each state's
+time, and the exponent on the densities, are our additions.
+"""
 
 from __future__ import annotations
 
@@ -8,20 +12,48 @@ from numpy.typing import NDArray
 
 from skecg.arrays import Floats
 from skecg.delineation.wavelet_hmm import kernels
-from skecg.delineation.wavelet_hmm.kernels import ISO4, N_STATES, P2, Q2, T2
+from skecg.delineation.wavelet_hmm.kernels import (
+    FAR,
+    IN_QRS,
+    IN_WAVE,
+    ISO1,
+    ISO2,
+    ISO3,
+    ISO4,
+    N_ROLES,
+    N_STATES,
+    P1,
+    P2,
+    Q1,
+    Q2,
+    T1,
+    T2,
+)
 
-MAX_LEVEL = 6
-N_BINS = 128
+MAX_LEVEL = 6  #: its Haar wavelet spans 256 ms, as much as a whole T wave
+N_BINS = 128  #: of each density; fixed by the format of saved counts
 #: The exponent on each level's densities. Successive coefficients share most of their samples,
 #: the more so the coarser the level, and would otherwise count as independent evidence.
+#: Chosen on QTDB and LUDB.
 EVIDENCE = (0.8, 0.7, 0.55, 0.4, 0.3, 0.2)
 #: What each state becomes when the lead is turned upside down.
-MIRROR = np.array([0, 2, 1, 3, 5, 4, 6, 8, 7, 9])
+MIRROR = np.array([ISO1, P2, P1, ISO2, Q2, Q1, ISO3, T2, T1, ISO4])
 
 #: The bins' centres in (-1, 1), and the change of variable that maps that onto the whole line.
 GRID = (np.arange(N_BINS) + 0.5) * 2 / N_BINS - 1
 UNBOUNDED = np.log((1 + GRID) / (1 - GRID))
 _JACOBIAN = 2 / (1 - GRID**2)
+
+# Floors, chosen so that nothing that training never saw can decide a whole path.
+_LEAST_TRANSITION = _LEAST_ROLE = 1e-3
+_LEAST_DENSITY = 1e-4
+_LEAST_BANDWIDTH = 0.1  # in the unbounded variable; about three of the central bins
+_SILVERMAN = 1.06  # the factor in his rule of thumb
+_TIME_SMOOTHING = 3.0  # samples, the SD of a Gaussian; chosen
+#: The most that the prior may favour each role. It should say where a wave cannot lie, and not pull
+#: the boundaries to where they usually are. Chosen on QTDB and LUDB.
+_MOST_PROBABLE = np.ones(N_ROLES)
+_MOST_PROBABLE[[IN_WAVE, IN_QRS]] = 0.3, 0.1
 
 
 def allowed_transitions() -> NDArray[np.bool_]:
@@ -39,7 +71,7 @@ def allowed_transitions() -> NDArray[np.bool_]:
 def transition_matrix(counts: Floats) -> Floats:
     """Turn counted transitions into probabilities. Every allowed one stays possible."""
     counts = counts + counts[MIRROR][:, MIRROR]
-    shares = (counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)) + 1e-3
+    shares = (counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)) + _LEAST_TRANSITION
     shares *= allowed_transitions()
     return shares / shares.sum(axis=1, keepdims=True)
 
@@ -48,7 +80,7 @@ def rule_of_thumb(counts: Floats) -> Floats:
     """Return Silverman's bandwidth for each column of a histogram, in the unbounded variable."""
     n = np.maximum(counts.sum(axis=0), 1)
     variance = UNBOUNDED**2 @ counts / n - (UNBOUNDED @ counts / n) ** 2
-    return np.maximum(1.06 * np.sqrt(np.maximum(variance, 0)) * n**-0.2, 0.1)
+    return np.maximum(_SILVERMAN * np.sqrt(np.maximum(variance, 0)) * n**-0.2, _LEAST_BANDWIDTH)
 
 
 def kernel_densities(counts: Floats, bandwidths: Floats) -> Floats:
@@ -66,19 +98,19 @@ def kernel_densities(counts: Floats, bandwidths: Floats) -> Floats:
 
 
 def emission_table(densities: Floats) -> Floats:
-    """Return the log density of the coefficient itself, for a scale of 1.
-
-    A faint floor keeps one coefficient that training never saw from deciding a whole path.
-    """
-    return np.log((densities + 1e-4 * _JACOBIAN[:, None]) * (1 - np.abs(GRID[:, None])) ** 2)
+    """Return the log density of the coefficient itself, for a scale of 1."""
+    return np.log(
+        (densities + _LEAST_DENSITY * _JACOBIAN[:, None]) * (1 - np.abs(GRID[:, None])) ** 2
+    )
 
 
 def timing_table(counts: Floats) -> Floats:
     """Return the log probability of each role at each time from a QRS."""
     times = np.arange(len(counts))
-    smooth = np.exp(-0.5 * ((times[:, None] - times) / 3) ** 2) @ counts
-    smooth[:, 0] += 1e-3
-    return np.log(smooth / smooth.sum(axis=1, keepdims=True) + 1e-3)
+    smooth = np.exp(-0.5 * ((times[:, None] - times) / _TIME_SMOOTHING) ** 2) @ counts
+    smooth[:, FAR] += _LEAST_ROLE
+    shares = smooth / smooth.sum(axis=1, keepdims=True) + _LEAST_ROLE
+    return np.log(np.minimum(shares, _MOST_PROBABLE))
 
 
 class LevelHMM(BaseHMM):
@@ -97,20 +129,3 @@ class LevelHMM(BaseHMM):
 
     def _compute_log_likelihood(self, X: Floats) -> Floats:
         return kernels.log_emissions(X, self.table, self.after, self.before, self.evidence)
-
-
-def fuse_levels(edges: Floats, shortest: float, longest: float, rule: str) -> Floats:
-    """Combine one wave's onsets and offsets, of shape (n_levels, 2, n_beats), over the levels.
-
-    A level whose wave has an implausible duration has no say. Where none has, the result is NaN.
-    """
-    duration = edges[:, 1] - edges[:, 0]
-    plausible = (duration >= shortest) & (duration <= longest)
-    return combine(np.where(plausible[:, None], edges, np.nan), rule)
-
-
-def combine(values: Floats, rule: str) -> Floats:
-    """Return the mean or median of the finite values along the first axis."""
-    any_finite = np.isfinite(values).any(axis=0)
-    average = np.nanmean if rule == "mean" else np.nanmedian
-    return np.where(any_finite, average(np.where(any_finite, values, 0), axis=0), np.nan)
