@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import wfdb
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.signal import butter, sosfiltfilt
 
 from scripts import hybrid_data
 from scripts.folds import N_FOLDS
@@ -44,6 +45,7 @@ SCENES = {
     "hand_held": 0.04,
 }
 Crop = tuple[np.ndarray, np.ndarray]  # a signal and its labels
+_LOW_PASSES = [butter(3, hz, fs=WORKING_FS, output="sos") for hz in (12, 15, 18, 22, 28, 35)]
 _LONGEST_RR = 2 * WORKING_FS  # of a stretch whose beats were surely all marked
 
 
@@ -129,8 +131,18 @@ class Scenes:
         return x, lesson.allowed[at.astype(int)]
 
     def _readable(self, holter: bool) -> Crop:
-        if holter:
-            return self._cut(self.holters[self.rng.integers(len(self.holters))])
+        x, labels = (
+            self._cut(self.holters[self.rng.integers(len(self.holters))], spread=0.12)
+            if holter
+            else self._varied()
+        )
+        if self.rng.random() < 0.3:  # else the network would take any smooth trace for noise
+            x = x + self.noises.take("muscle", CROP) * self.rng.exponential(0.04)
+            x = sosfiltfilt(_LOW_PASSES[self.rng.integers(len(_LOW_PASSES))], x)
+            x /= max(usual_peak(x), 0.3)
+        return x, labels
+
+    def _varied(self) -> Crop:
         x, states = self.varied.crop()
         labels = np.full(CROP, READABLE, dtype=np.uint16)
         for start, stop in runs(states & ANY_QRS == 0):  # an electrode off, or an unmarked stretch

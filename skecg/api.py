@@ -276,8 +276,8 @@ def compile_kernels(methods: str | Sequence[str] | None = None) -> None:
 
     names = list(METHODS) if methods is None else [methods] if isinstance(methods, str) else methods
     classes = [method_class(name) for name in names]
-    # Resampling, ectopic beats and several leads each reach kernels that others do not.
-    x = make_ecg(12, 360, rhythm="bigeminy", random_state=0)[0].signal
+    # Resampling, ectopic beats, several leads and over 20 s each reach kernels that others do not.
+    x = make_ecg(24, 360, rhythm="bigeminy", random_state=0)[0].signal
     recording = Recording([x, -x], 360, leads=["I", "II"], units="mV")
     for method in classes:
         for lead in (None, "all"):

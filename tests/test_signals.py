@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from skecg import Recording, SignalWarning
 from skecg.datasets import add_noise, load_mitdb, make_ecg
@@ -138,6 +139,14 @@ def test_given_beats_are_kept_even_in_noise(Delineator):
     r_peaks = truth["r_peak"].to_numpy(int)
     table = run(Delineator, Recording(x, FS, r_peaks=r_peaks))
     assert table["r_peak"].dropna().tolist() == r_peaks.tolist()
+
+
+def test_a_very_smooth_trace_is_not_noise(Delineator):
+    x, truth = simulate(20)
+    x = gaussian_filter1d(x + np.random.default_rng(0).normal(0, 0.08, len(x)), 3)
+    table = run(Delineator, x)
+    assert len(table.gaps) == 0
+    assert f1(truth, table, "r_peak") == 1
 
 
 def test_clipped_r_waves(Delineator):

@@ -17,6 +17,7 @@ Matrix = Floats
 
 P_ON, P_PEAK, P_OFF, QRS_ON, Q_PEAK, R_PEAK, S_PEAK, QRS_OFF, T_ON, T_PEAK, T_OFF = range(11)
 SAME_BEAT = 0.15 * WORKING_FS
+_ALL_POINTS = frozenset(POINTS)
 _GAP_GUARD = 8  # samples; the edge of a gap can look like a QRS
 #: For each point, the peak that it cannot stand without.
 _PEAK_OF = np.array([P_PEAK] * 3 + [R_PEAK] * 5 + [T_PEAK] * 3)
@@ -24,7 +25,8 @@ _PEAK_OF = np.array([P_PEAK] * 3 + [R_PEAK] * 5 + [T_PEAK] * 3)
 
 def anchors(points: Points) -> NDArray[np.float64]:
     """Return the time of each row: its QRS, or else its P wave."""
-    return np.where(np.isnan(points["r_peak"]), points["p_peak"], points["r_peak"])
+    r_peaks = points["r_peak"]
+    return np.where(r_peaks == r_peaks, r_peaks, points["p_peak"])
 
 
 def distance_to_nearest(
@@ -44,9 +46,13 @@ def select(points: Points, rows: NDArray | slice) -> Points:
 def in_time_order(points: Points) -> Points:
     """Sort the rows by their QRS, or else their P wave, and drop those that have neither."""
     times = anchors(points)
-    if not len(times) or (times[0] == times[0] and (times[1:] >= times[:-1]).all()):
+    if not len(times) or (times[0] == times[0] and _all(times[1:] >= times[:-1])):
         return points
     return select(points, np.argsort(times, kind="stable")[: np.count_nonzero(times == times)])
+
+
+def _all(flags: NDArray[np.bool_]) -> bool:
+    return np.count_nonzero(flags) == flags.size  # a third of the time of all(), for a strip
 
 
 def concatenate(parts: Sequence[Points]) -> Points:
@@ -64,8 +70,9 @@ def no_beats() -> Points:
 
 def keep_real(found: Points, leads: Sequence[Lead]) -> Points:
     """Drop what lies outside the signal, in a gap or in noise; sort; and add ``quality``."""
-    absent = np.full(len(found["r_peak"]), np.nan)
-    points = dict.fromkeys(POINTS, absent) | found
+    points = found
+    if not found.keys() >= _ALL_POINTS:
+        points = dict.fromkeys(POINTS, np.full(len(found["r_peak"]), np.nan)) | found
     given = leads[0].r_peaks
     if given is not None:
         points = _keep_given(points | {p: np.asarray(points[p], float) for p in POINTS}, given)
@@ -83,10 +90,10 @@ def keep_real(found: Points, leads: Sequence[Lead]) -> Points:
         other, also_real = beat_quality(lead.signal, r_peaks)
         quality, real = np.maximum(quality, other), real | also_real
     if len(r_peaks) < len(is_beat):  # a P wave without a QRS stands or falls with the beat before
-        owner = np.maximum(np.cumsum(is_beat) - 1, 0)
+        owner = np.maximum(is_beat.cumsum() - 1, 0)
         quality, real = quality[owner], real[owner]
     points["quality"] = quality
-    all_stay = given is not None or np.count_nonzero(real) == len(real)
+    all_stay = given is not None or _all(real)
     return points if all_stay else select(points, real)
 
 
@@ -111,7 +118,7 @@ def keep_seen(points: Points, matrix: Matrix, seen: NDArray[np.bool_]) -> Points
     """Keep the points that are ``seen``, with their peak and their QRS. ``matrix`` is changed."""
     seen[P_PEAK] &= seen[R_PEAK] == np.isfinite(matrix[R_PEAK])
     seen[T_PEAK] &= seen[R_PEAK]
-    matrix[~(seen & seen[_PEAK_OF])] = np.nan
+    np.putmask(matrix, ~(seen & seen.take(_PEAK_OF, axis=0)), np.nan)
     return in_time_order(points | dict(zip(POINTS, matrix, strict=True)))
 
 

@@ -72,7 +72,7 @@ def clean(
 
 def _between_long_gaps(faulty: Mask, fs: float) -> list[tuple[int, int]]:
     """Return the stretches to delineate. Short gaps stay inside, so beats keep their context."""
-    spans = faults.runs(np.logical_and.reduce(faulty)).tolist()
+    spans = faults.runs(np.logical_and.reduce(faulty)).tolist() if np.count_nonzero(faulty) else []
     long = [edge for a, b in spans if b - a >= faults.BLOCK_S * fs for edge in (a, b)]
     edges = [0, *long, faulty.shape[1]]
     return list(zip(edges[::2], edges[1::2], strict=True))

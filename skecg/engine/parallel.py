@@ -41,7 +41,11 @@ def one_blas_thread() -> Iterator[None]:
     """
     with _lock:
         if not _limit["users"]:
-            _limit["limiter"] = _blas().limit(limits=1)
+            # Not by the controller's own limit(), which takes a tenth as long as a whole strip.
+            before = ((blas, blas.get_num_threads()) for blas in _blas().lib_controllers)
+            _limit["changed"] = [(blas, count) for blas, count in before if count != 1]
+            for blas, _ in _limit["changed"]:
+                blas.set_num_threads(1)
         _limit["users"] += 1
     try:
         yield
@@ -49,7 +53,8 @@ def one_blas_thread() -> Iterator[None]:
         with _lock:
             _limit["users"] -= 1
             if not _limit["users"]:
-                _limit["limiter"].restore_original_limits()
+                for blas, count in _limit["changed"]:
+                    blas.set_num_threads(count)
 
 
 def progress_bar(items: Iterable[T], total: int | None, unit: str, show: bool) -> Iterable[T]:

@@ -11,6 +11,7 @@ from skecg.engine.gaps import Gap
 from skecg.preprocessing import WORKING_FS, Lead
 
 _PAUSE = 2.5 * WORKING_FS  # samples; from here on an RR interval would be reported as a finding
+_SHORTEST_PAUSE, _SKIPPED = 1.4 * WORKING_FS, 1.7  # or from here on, if so many usual ones long
 _AFTER_R, _BEFORE_R = round(0.6 * WORKING_FS), round(0.35 * WORKING_FS)  # hold the T and the P
 _HALF_QRS, _SLOPE_SPAN = 15, 4  # samples
 _LOUD = 0.6  # of the slope of the beats to either side; a blocked P wave stays well under it
@@ -21,8 +22,12 @@ def false_pauses(r_peaks: Floats, leads: Sequence[Lead]) -> list[Gap]:
 
     The beats are positions in the leads' ``signal``, and the gaps are in the recording's samples.
     """
-    r_peaks, gaps = r_peaks[r_peaks == r_peaks], []
-    for k in (r_peaks[1:] - r_peaks[:-1] > _PAUSE).nonzero()[0]:
+    r_peaks = r_peaks[r_peaks == r_peaks]
+    rr = r_peaks[1:] - r_peaks[:-1]
+    if not np.count_nonzero(rr > _SHORTEST_PAUSE):
+        return []
+    gaps = []
+    for k in np.flatnonzero(rr > np.clip(_SKIPPED * np.median(rr), _SHORTEST_PAUSE, _PAUSE)):
         before, after = int(r_peaks[k]), int(r_peaks[k + 1])
         has_a_gap = np.all([lead.hidden[before:after] for lead in leads], axis=0).any()
         if not has_a_gap and all(_is_loud(lead, before, after) for lead in leads):

@@ -131,6 +131,8 @@ def _normalise(x: Signal, hidden: Mask) -> tuple[Signal, Signal]:
     for k, level in enumerate(levels):
         if not level > 0:
             levels[k] = levels[k - 1] if k else max(x.max(), -x.min(), 1e-300)
+    if min(levels) == max(levels):  # as in any strip
+        return x / levels[0], np.full(len(x), levels[0])
     # The scale runs straight from one block's middle to the next one's.
     middles = [k * len(x) // (2 * len(levels)) for k in range(1, 2 * len(levels), 2)]
     edges, scale = np.array([0, *middles, len(x)]), np.empty(len(x))

@@ -20,7 +20,7 @@ from skecg.preprocessing.convnet.inference import Network
 from skecg.preprocessing.convnet.unet import ONE, unet_layers
 from skecg.preprocessing.faults import runs
 from skecg.preprocessing.lead import WORKING_FS, Lead
-from skecg.preprocessing.tachycardia import is_tachycardia
+from skecg.preprocessing.order import among_alike_beats, is_tachycardia
 
 READABLE, NOISE, FIBRILLATION = CLASSES = range(3)
 FRAMES_PER_ROW = 4
@@ -72,6 +72,9 @@ def find_unreadable(lead: Lead) -> list[Stretch]:
         steps, which = np.unique(suspect // _ROWS_PER_STEP, return_inverse=True)
         middles = ((steps + 0.5) * _ROWS_PER_STEP + first_row) * _ROW - lead_in
         log_odds[:, suspect] -= _ORDERLY * is_tachycardia(lead.signal, middles.astype(int))[which]
+    if np.count_nonzero(noise > _SURE):
+        middles = (np.arange(len(noise)) + first_row + 0.5) * _ROW - lead_in
+        noise[among_alike_beats(lead, middles)] = -np.inf
     found = []
     for first, stop in _spans(np.logaddexp(noise, fibrillation)):
         a, b = ((np.array([first, stop]) + first_row) * _ROW - lead_in).clip(0, len(lead.signal))

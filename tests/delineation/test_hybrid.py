@@ -3,6 +3,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import skecg
 from skecg import HybridHMMDelineator
@@ -105,3 +107,32 @@ def test_ten_records_give_a_usable_model():
 def test_shipped_parameters_fit_their_training_records():
     X, y = load_ludb(return_X_y=True)
     assert HybridHMMDelineator().fit(X).score(X, y) > 0.88
+
+
+@settings(max_examples=40)
+@given(
+    seed=st.integers(0, 10**6),
+    rhythm=st.sampled_from(["sinus", "af", "av_block", "complete_block", "bigeminy"]),
+    fs=st.sampled_from([128, 250, 360]),
+    lead=st.sampled_from([0, "all"]),
+)
+@pytest.mark.filterwarnings("ignore::skecg.SignalWarning")
+def test_any_damaged_signal_gives_an_orderly_table(seed, rhythm, fs, lead):
+    rng = np.random.default_rng(seed)
+    x = make_ecg(20, fs, rhythm=rhythm, heart_rate=rng.uniform(45, 150), random_state=seed)[
+        0
+    ].signal
+    x = np.outer([1, -0.6], x[rng.integers(fs) :][: int(fs * 20 ** rng.random()) // 2])
+    x += rng.normal(0, 0.1 * rng.random() ** 3, x.shape)
+    for _ in range(rng.integers(4)):
+        part = x[: rng.integers(1, 3), rng.integers(x.shape[1]) :][:, : rng.integers(1, 4 * fs)]
+        part[:] = [np.nan, 0.4, rng.normal(0, 1, part.shape)][rng.integers(3)]
+    [table] = HybridHMMDelineator.shipped(fs=fs, lead=lead, coverage=0.9).transform([x])
+
+    points = np.array(list(table.to_points().values()))
+    assert not ((points < 0) | (points >= x.shape[1]) | (points < np.fmax.accumulate(points))).any()
+    assert (np.diff(table["r_peak"].fillna(table["p_peak"]).to_numpy(int)) >= 0).all()
+    assert (np.diff(table.gaps.ravel()) >= 0).all()
+    assert not any(((points >= start) & (points < stop)).any() for start, stop in table.gaps)
+    confidences = table.filter(like="confidence").fillna(0).to_numpy()
+    assert ((confidences >= 0) & (confidences <= 1 + 1e-6)).all()

@@ -59,13 +59,14 @@ def judge(candidates: Floats, context: Context, rules: Rules) -> Verdict:
     if len(onsets):
         own_beat = np.minimum(following, len(onsets) - 1)
         seen = [repeats.compare(s, candidates, own_beat, onsets, log_odds < _SURE) for s in sums]
-        if len(onsets) > 3:
-            # Farther from the QRS it is a T or U wave that repeats, and a blocked P wave need not.
+        # Farther from the QRS it is a T or U wave that repeats, and a blocked P wave need not.
+        asked = (log_odds < _SURE) & (abs(onsets[own_beat] - turns - _MIDWAY) < _MIDWAY)
+        if len(onsets) > 3 and np.count_nonzero(asked):
             support = reduce(np.maximum, map(_support, seen))
             on_t_wave = (following > 0) & (on < t_offsets[following - 1])
             np.minimum(support, 0, out=support, where=on_t_wave)
-            counts = (support == support) & (abs(onsets[own_beat] - turns - _MIDWAY) < _MIDWAY)
-            np.add(log_odds, rules.neighbour_weight * support, log_odds, where=counts)
+            asked &= support == support  # not NaN, as where the signal cuts the wave off
+            log_odds[asked] += rules.neighbour_weight * support[asked]
         log_odds[reduce(np.logical_and, (lead.are_unseen() for lead in seen))] = -np.inf
         # Nothing of a P wave can be seen inside a QRS.
         log_odds[(following > 0) & (turns <= offsets[following - 1])] = -np.inf

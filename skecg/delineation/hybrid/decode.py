@@ -78,9 +78,7 @@ def _rows(p: Floats, qrs: Floats, t: Floats, verdict: atria.Verdict) -> Floats:
     rows[_P, owners] = p[_ENDS, verdict.conducted]
     rows[_P_CONFIDENCE, owners] = verdict.confidence[verdict.conducted]
     # The tracks are decoded apart, so a P wave's end may pass the onset of its QRS.
-    np.fmin(
-        rows[beats.P_OFF], rows[beats.QRS_ON], out=rows[beats.P_OFF], where=rows[beats.P_OFF] > 0
-    )
+    np.copyto(rows[beats.P_OFF], rows[beats.QRS_ON], where=rows[beats.P_OFF] > rows[beats.QRS_ON])
     return rows
 
 
