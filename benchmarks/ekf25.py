@@ -1,6 +1,6 @@
-"""EKF25's own experiments: the paper's Table 2 and figures, its options, and 24 hours.
+"""EKF25's own experiments: the paper's Table 2 and figures, its options, following, 24 hours.
 
-python -m benchmarks.ekf25 [paper] [options] [ludb] [figures] [day]
+python -m benchmarks.ekf25 [paper] [options] [following] [figures] [day]
 """
 
 import sys
@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import GroupKFold
 
+from benchmarks import tracking as known_changes
 from benchmarks.common import DOCS, write_result
 from skecg import EKF25Delineator, FiducialTable
 from skecg.datasets import add_noise, load_ludb, load_qtdb, make_ecg
-from skecg.delineation.ekf25 import calibration, kernels, tracking
+from skecg.delineation.ekf25 import kernels, tracking
 from skecg.metrics import delineation_report
 from skecg.metrics.matching import pair_nearest
 from skecg.plot import COLORS
@@ -32,6 +33,7 @@ PUBLISHED = {
     "t_peak": ("1.64 ± 2.84", "2 ± 4.73"),
     "t_off": ("1.24 ± 5.82", "9.04 ± 6.72"),
 }
+N_FOLLOWED = 25  # patients
 OPTIONS: dict[str, dict[str, Any]] = {
     "defaults": {},
     'gamma="auto"': {"gamma": "auto"},
@@ -40,6 +42,8 @@ OPTIONS: dict[str, dict[str, Any]] = {
     'omega="constant"': {"omega": "constant"},
     "parameter_noise=1e-9": {"parameter_noise": 1e-9},
     "n_states=17": {"n_states": 17},
+    'n_states=17, gamma="auto"': {"n_states": 17, "gamma": "auto"},
+    "n_states=17, width=3": {"n_states": 17, "width": 3},
 }
 
 
@@ -54,10 +58,12 @@ def paper() -> None:
     """Fit each of the paper's two records on its own marks, and score it on the same marks."""
     X, y = load_qtdb(records=["sel16795", "sel16786"], leads=0, return_X_y=True)
     table = pd.DataFrame(PUBLISHED, index=["EKF25, paper", "EKF17, paper"]).T
-    runs: dict[str, dict[str, Any]] = {
-        "EKF25, ours": {"gamma": "auto", "width": 3, "omega": "constant"},
-        "EKF17, ours": {"n_states": 17, "beta": 0.5, "width": 3, "omega": "constant"},
-        "EKF25, ours, defaults": {},
+    # Each pair of columns gives both models the same freedom to fit the marks.
+    tunings: dict[str, dict[str, Any]] = {"w = 3": {"width": 3}, "w fitted": {}}
+    runs = {
+        f"EKF{n_states}, {name}": {"n_states": n_states, "gamma": "auto", "omega": "constant"} | fit
+        for name, fit in tunings.items()
+        for n_states in (25, 17)
     }
     for name, params in runs.items():
         found = [
@@ -79,36 +85,39 @@ def paper() -> None:
 
 
 def options() -> None:
-    """Score each option out of fold. As ``cross_val_predict``, but filtering once for all folds."""
-    d = load_qtdb(leads=0)
+    """Score each option out of fold. The estimator's memory filters once for all the folds."""
+    d = load_qtdb(leads=0, margin=5)
     rows = {}
     for name, params in OPTIONS.items():
-        ekf = EKF25Delineator(**params).fit(d.data)
-        data = [
-            calibration.collect(ekf._examples([x], [y]), ekf._settings)
-            for x, y in zip(d.data, d.target, strict=True)
-        ]
         truth: list[FiducialTable] = []
         found: list[FiducialTable] = []
         for train, test in GroupKFold(5).split(d.data, groups=d.groups):
-            moments = [
-                calibration.robust_moments(np.vstack([data[i][k] for i in train]), c, k % 2 == 0)
-                for k, c in enumerate(ekf._choices())
-            ]
-            ekf._set_parameters({f"moments_{ekf.n_states}": np.array(moments)})
+            ekf = EKF25Delineator(**params)
+            ekf.fit([d.data[i] for i in train], [d.target[i] for i in train])
             truth += [d.target[i] for i in test]
             found += ekf.transform([d.data[i] for i in test])
         rows[name] = scores(truth, found)
     write_result("ekf25_options", pd.DataFrame(rows).T.rename_axis("option"))
 
 
-def ludb() -> None:
-    """Score the shipped parameters on single leads of LUDB."""
+def following() -> None:
+    """Measure how much of a known change is reported, on LUDB after training on QTDB alone."""
+    X, y = load_qtdb(leads=0, margin=2, return_X_y=True)
+    blend = EKF25Delineator().fit(X, y)
+    beats = map(known_changes.median_beat, *load_ludb(leads="I", return_X_y=True))
+    clear = [beat for beat in beats if beat][:N_FOLLOWED]
+    print(len(clear), "patients")
     rows = {}
-    for lead in ("II", "I", "aVF", "V1", "V4"):
-        X, y = load_ludb(leads=lead, return_X_y=True)
-        rows[lead] = scores(y, EKF25Delineator().fit_transform(X))
-    write_result("ekf25_ludb", pd.DataFrame(rows).T.rename_axis("lead"))
+    for parameter_noise, noise in ((0.03, 0.01), (0.003, 0.01), (0.03, 0.03), (0.3, 0.03)):
+        ekf = EKF25Delineator.shipped(
+            beta=blend.beta_, width=blend.width_, parameter_noise=parameter_noise
+        )
+        rows[parameter_noise, f"{noise:.0%}"] = {
+            name: np.nanmedian([known_changes.slope(ekf, beat, change, noise) for beat in clear])
+            for name, change in known_changes.CHANGES.items()
+        }
+    table = pd.DataFrame(rows).T.map("{:.2f}".format).rename_axis(["parameter_noise", "noise"])
+    write_result("ekf25_following", table)
 
 
 def _t_offset_errors(truth: FiducialTable, found: FiducialTable) -> tuple[Any, Any]:
@@ -157,8 +166,8 @@ def day() -> None:
 
     def watched(*arguments: Any) -> Any:
         result = kernels.run_filter(*arguments)
-        asymmetry.append(np.abs(result[2] - result[2].T).max())
-        smallest.append(np.linalg.eigvalsh(result[2])[0])
+        asymmetry.append(np.abs(result.covariance - result.covariance.T).max())
+        smallest.append(np.linalg.eigvalsh(result.covariance)[0])
         return result
 
     with patch.object(tracking, "run_filter", watched):
@@ -173,6 +182,6 @@ def day() -> None:
 
 
 if __name__ == "__main__":
-    experiments = {run.__name__: run for run in (paper, options, ludb, figures, day)}
+    experiments = {run.__name__: run for run in (paper, options, following, figures, day)}
     for chosen in sys.argv[1:] or experiments:
         experiments[chosen]()
