@@ -4,15 +4,32 @@ python -m benchmarks.phase_space
 """
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from sklearn.model_selection import GroupKFold
 
-from benchmarks.common import DOCS
+from benchmarks.common import DOCS, write_result
 from skecg import FiducialTable, PhaseSpaceDetector
-from skecg.datasets import load_qtdb
+from skecg.datasets import load_ludb, load_qtdb
 from skecg.metrics import delineation_report
 
 PAPER = {"p_peak": (99.06, 94.87), "r_peak": (99.75, 99.75), "t_peak": (99.66, 99.66)}
+DELAYS_MS = 4, 8, 16, 28, 40, 60
+
+
+def delays() -> None:
+    """Compare delays on lead II of LUDB, each trained on QTDB alone."""
+    training = load_qtdb(leads=0, margin=2, return_X_y=True)
+    X, y = load_ludb(return_X_y=True)
+    rows = {}
+    for delay in DELAYS_MS:
+        found = PhaseSpaceDetector(delay_ms=delay).fit(*training).transform(X)
+        f1 = delineation_report(y, found)["f1_20ms"]
+        rows[delay] = {f"{point[0].upper()}: F1 within 20 ms (%)": f1[point] for point in PAPER}
+        for point in ("q_peak", "s_peak"):
+            share = np.mean([table[point].notna().mean() for table in found if len(table)])
+            rows[delay][f"Beats with {point[0].upper()} (%)"] = 100 * share
+    write_result("phase_space_delays", pd.DataFrame(rows).T.round(1).rename_axis("delay_ms"))
 
 
 def main() -> None:
@@ -64,3 +81,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    delays()

@@ -35,8 +35,9 @@ class PhaseSpaceDetector(BaseDelineator):
     ----------
     delay_ms : float, default=4
         The delay between the portrait's two coordinates, rounded to a multiple of 4 ms. It opens
-        the loops of :meth:`plot_portrait`, but up to 28 ms it hardly moves their tips, and beyond
-        that it misplaces them. :ref:`phase-space-delay` explains why.
+        the loops of :meth:`plot_portrait`, but up to 28 ms it hardly moves their tips. A long delay
+        hides small Q and S waves, and from 40 ms misplaces P and T.
+        :ref:`phase-space-delay` explains why.
     low_pass_hz : float, default=100
         The upper edge of the band-pass, below 125 Hz. The lower edge is 0.5 Hz.
     threshold : float or "auto", default="auto"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skecg.arrays import Indices, Signal
 from skecg.delineation.phase_space import kernels
@@ -156,5 +157,5 @@ class Portrait:
         return np.where(heights >= lowest, tips + self.lag % 2 / 2, np.nan)
 
 
-def _whole(times: Signal) -> Indices:
+def _whole(times: NDArray[np.floating]) -> Indices:
     return np.rint(times).astype(np.int64)
