@@ -1,74 +1,77 @@
 """
-Tuning EKF25 with a grid search
-===============================
+Tuning EKF25 for P waves in muscle noise
+========================================
 
-Search over the blend and two noise variances, plot the grid, and score the winner on records that
-the search did not see.
+The defaults suit a resting ECG. This example tunes EKF25 for a study of P waves in lead V5 under
+muscle noise as strong as the signal, much as in an exercise test. It searches on half of the
+patients, draws the grid as a heat map, and compares the winner with the defaults on the other half.
 
-With ``SKECG_DATA`` set this uses 16 records of the QT Database (PhysioNet), each of a different
-patient. Otherwise it simulates patients, and its scores say nothing about real ones.
+With ``SKECG_DATA`` set it uses LUDB and the MIT-BIH Noise Stress Test Database, both from
+PhysioNet. Otherwise it simulates patients, and its scores say nothing about real ones.
 """
 
 import os
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import GridSearchCV, train_test_split
+from sklearn.model_selection import GridSearchCV
 
-from skecg import EKF25Delineator
-from skecg.datasets import add_noise, load_qtdb, make_ecg
-from skecg.metrics import make_delineation_scorer
+from skecg import EKF25Delineator, SignalWarning
+from skecg.datasets import add_noise, load_ludb, make_ecg
+from skecg.metrics import delineation_score, make_delineation_scorer
+
+warnings.simplefilter("ignore", SignalWarning)  # a few strips are too noisy to read at all
 
 home = os.environ.get("SKECG_DATA")
-if home and Path(home, "qtdb").is_dir():
-    source = "QTDB"
-    qtdb = load_qtdb(leads=0, margin=1, download_if_missing=False)
-    _, firsts = np.unique(qtdb.groups, return_index=True)
-    chosen = [i for i in firsts if qtdb.data[i].n_times < 40 * 250][::4][:16]  # short is quick
-    X, y = [qtdb.data[i] for i in chosen], [qtdb.target[i] for i in chosen]
+if home and all(Path(home, name).is_dir() for name in ("ludb", "nstdb")):
+    source = "LUDB, lead V5, muscle noise at 0 dB"
+    clean, y = load_ludb(leads="v5", return_X_y=True, download_if_missing=False)
+    X = [add_noise(x, "ma", snr_db=0, random_state=i) for i, x in enumerate(clean)]
 else:
-    source = "Simulated patients"
-    rng = np.random.RandomState(0)
-    X, y = [], []
-    for _ in range(16):
-        recording, truth = make_ecg(
-            15,
-            heart_rate=rng.uniform(55, 95),
-            heart_rate_std=5,
-            width={"p": rng.uniform(0.8, 1.3), "t": rng.uniform(0.8, 1.2)},
-            random_state=rng,
-        )
-        X.append(add_noise(recording, snr_db=12, random_state=rng))
-        y.append(truth)
-X_search, X_unseen, y_search, y_unseen = train_test_split(X, y, test_size=0.5, random_state=0)
+    source = "Simulated patients, white noise at 6 dB"
+    simulated = [make_ecg(10, heart_rate=rate, random_state=rate) for rate in range(55, 95, 2)]
+    X = [add_noise(x, snr_db=6, random_state=i) for i, (x, _) in enumerate(simulated)]
+    y = [truth for _, truth in simulated]
+X_search, y_search, X_unseen, y_unseen = X[::2], y[::2], X[1::2], y[1::2]
 
 # %%
-# One sample is one recording, so every split keeps a patient's beats together. ``gamma`` follows
-# as ``1 - beta``, and the widths are learned anew for each candidate and fold.
-grid = {"beta": [0.1, 0.5, 0.9], "observation_noise": [1e-4, 1e-2], "parameter_noise": [0.01, 0.3]}
-scorer = make_delineation_scorer("f1", tolerance_ms=20)
+# Each recording is of a different patient, so any split keeps patients apart. ``gamma=None`` is
+# ``1 - beta``, and ``"auto"`` is learned anew for each candidate and fold. The three blends in a
+# column of the heat map share one run of the filter.
+variances = {"parameter_noise": [3e-4, 3e-3, 3e-2], "observation_noise": [None, 0.1]}
+grid = [
+    {"beta": [0.5, "auto"], "gamma": [None], **variances},
+    {"beta": ["auto"], "gamma": ["auto"], **variances},
+]
+p_wave = ["p_on", "p_off"]
+scorer = make_delineation_scorer("f1", points=p_wave, tolerance_ms=20)
 search = GridSearchCV(EKF25Delineator(), grid, scoring=scorer, cv=2).fit(X_search, y_search)
 
-results = pd.DataFrame(search.cv_results_["params"])
+results = pd.DataFrame({k: str(v) for k, v in p.items()} for p in search.cv_results_["params"])
 results["f1"] = 100 * search.cv_results_["mean_test_score"]
-table = results.pivot_table("f1", "beta", ["observation_noise", "parameter_noise"])
+table = results.pivot_table("f1", ["beta", "gamma"], list(variances))
 
-figure, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
-figure.colorbar(ax.imshow(table, aspect="auto", cmap="cividis"), label="F1 within 20 ms (%)")
+figure, ax = plt.subplots(figsize=(7.5, 3.4), layout="constrained")
+figure.colorbar(ax.imshow(table, aspect="auto", cmap="cividis"), label="P: F1 within 20 ms (%)")
 for (row, column), f1 in np.ndenumerate(table):
     ax.text(column, row, f"{f1:.1f}", ha="center", va="center", backgroundcolor="white")
-ax.set_xticks(range(table.shape[1]), [f"{a:g}\n{b:g}" for a, b in table.columns])
-ax.set_yticks(range(table.shape[0]), table.index)
-ax.set(xlabel="observation_noise over parameter_noise", ylabel="beta", title=source)
+ax.set_xticks(range(table.shape[1]), ["\n".join(pair) for pair in table.columns])
+ax.set_yticks(range(table.shape[0]), [", ".join(pair) for pair in table.index])
+ax.set(xlabel="parameter_noise, and below it observation_noise", ylabel="beta, gamma", title=source)
 
 # %%
-# The winner's own score is flattered by having been picked, so score it on the other records.
-# The defaults, which learn one ``beta`` for each boundary and measure the noise, are the baseline.
-defaults = EKF25Delineator().fit(X_search, y_search)
-print(f"{source}: the winner is {search.best_params_}")
-print(f"F1 within 20 ms in the search: {search.best_score_:.1%}")
-print(f"On unseen records:             {search.score(X_unseen, y_unseen):.1%}")
-print(f"The defaults on those records: {scorer(defaults, X_unseen, y_unseen):.1%}")
+# The winner's own score is flattered by having been picked, so score it on the other patients. The
+# fair baseline is the default settings trained on the same marks as the winner.
+models = {"defaults": EKF25Delineator().fit(X_search, y_search), "winner": search.best_estimator_}
+unseen = pd.DataFrame()
+for name, model in models.items():
+    found = model.transform(X_unseen)
+    for label, points in (("P onset and offset", p_wave), ("All six boundaries", "boundaries")):
+        f1 = delineation_score(y_unseen, found, points=points, tolerance_ms=20)
+        unseen.loc[name, label] = round(100 * f1, 1)
+print(f"The winner is {search.best_params_}.")
+print(f"F1 within 20 ms on {len(X_unseen)} unseen patients, in percent:\n{unseen}")
 plt.show()
