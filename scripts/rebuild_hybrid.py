@@ -10,6 +10,7 @@ processes, name some of the networks (0 to 4, or all) in each, and then run it o
 
 import argparse
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,22 +26,40 @@ from skecg.delineation.hybrid.training.crops import CropSampler
 from skecg.engine.examples import make_examples
 from skecg.engine.parallel import one_blas_thread
 from skecg.preprocessing.convnet.optimise import learning_rates
-from skecg.preprocessing.convnet.unet import initial_weights
+from skecg.preprocessing.convnet.unet import initial_weights, weights_of
 
-N_STEPS = 24000
+
+class Stage(NamedTuple):
+    """One run of training."""
+
+    prefix: str  # of its files
+    n_steps: int
+    rate: float
+    uneven_share: float
+    seed: int
+
+
+MAIN = Stage("unfinished", n_steps=24000, rate=loop.LEARNING_RATE, uneven_share=0.0, seed=0)
+# Marks in real beats reward copying a wave's width from its neighbours. This teaches the network to
+# measure each beat by itself.
+FINISH = Stage("hybrid", n_steps=1500, rate=0.0015, uneven_share=0.7, seed=1)
 NETWORKS = [*map(str, range(N_FOLDS)), "all"]
 
 
-def train(sources: list[Source], n_steps: int = N_STEPS) -> HybridHMMDelineator:
+def train(sources: list[Source], stage: Stage, start: Path | None) -> HybridHMMDelineator:
     """Return a delineator that has learned from these lessons, without calibrated ranges."""
-    rng = np.random.default_rng(0)
-    sampler = CropSampler([s.lesson for s in sources], hybrid_data.weights_of(sources), rng)
-    weights = initial_weights(network.LAYERS, rng)
+    rng, lessons = np.random.default_rng(stage.seed), [source.lesson for source in sources]
+    sampler = CropSampler(lessons, hybrid_data.weights_of(sources), rng, stage.uneven_share)
+    if start is None:
+        weights = initial_weights(network.LAYERS, rng)
+    else:
+        weights = weights_of(network.LAYERS, load_delineator(start).parameters_)
     with one_blas_thread():
-        loop.train(weights, sampler, learning_rates(loop.LEARNING_RATE, n_steps), verbose=True)
+        loop.train(weights, sampler, learning_rates(stage.rate, stage.n_steps), verbose=True)
     # Half precision is as much as inference keeps, and halves the file.
     parameters = {name: values.astype(np.float16) for name, values in weights.items()}
-    parameters |= {"n_steps": np.array(n_steps), "learning_rate": np.array(loop.LEARNING_RATE)}
+    parameters["n_steps"] = np.array(MAIN.n_steps + FINISH.n_steps)
+    parameters["learning_rate"] = np.array(MAIN.rate)
     return HybridHMMDelineator.shipped()._set_parameters(parameters)
 
 
@@ -69,9 +88,12 @@ def main() -> None:
     args, sources = parser.parse_args(), []
     args.folder.mkdir(parents=True, exist_ok=True)
     for name in args.networks or NETWORKS:
-        if not (path := args.folder / f"hybrid-{name}.npz").exists():
-            sources = sources or hybrid_data.load_sources()
-            train([source for source in sources if str(source.fold) != name]).save(path)
+        start = None
+        for stage in (MAIN, FINISH):
+            if not (path := args.folder / f"{stage.prefix}-{name}.npz").exists():
+                sources = sources or hybrid_data.load_sources()
+                train([s for s in sources if str(s.fold) != name], stage, start).save(path)
+            start = path
     if args.calibrate or not args.networks:
         calibrate(args.folder, args.networks or NETWORKS)
 

@@ -94,7 +94,9 @@ def _support(wave: repeats.Repeats) -> Floats:
     # Where nothing repeats, a wave that is no larger than what the other beats have there is noise.
     as_noise = _LIKE_NOISE * (wave.prominence < _PROMINENT)
     support = _AGREEMENT * wave.agreement * repeats_at_all - as_noise * (1 - repeats_at_all)
-    return np.minimum(support + _COHERENCE * wave.coherence + _UNREPEATED, _MOST_SUPPORT)
+    # A mere bend of the baseline repeats as well as a wave does.
+    most = _MOST_SUPPORT * np.minimum(wave.usual_height / repeats.PLAIN, 1)
+    return np.minimum(support + _COHERENCE * wave.coherence + _UNREPEATED, most)
 
 
 def _apart(kept: Mask, times: Floats, log_odds: Floats) -> Mask:

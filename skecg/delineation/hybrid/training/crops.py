@@ -40,11 +40,19 @@ _BLOCKS = ("long_pr", "dropped", "two_to_one", "complete")
 
 
 class CropSampler:
-    """Draws batches of varied crops, from each lesson in proportion to its weight."""
+    """Draws batches of varied crops, from each lesson in proportion to its weight.
+
+    In a share of them, ``uneven_share``, the waves' widths change much from beat to beat.
+    """
 
     def __init__(
-        self, lessons: Sequence[Lesson], weights: Floats, rng: np.random.Generator
+        self,
+        lessons: Sequence[Lesson],
+        weights: Floats,
+        rng: np.random.Generator,
+        uneven_share: float = 0.0,
     ) -> None:
+        self.uneven_share = uneven_share
         self.lessons, self.rng, self._noises = lessons, rng, Noises(rng)
         self._lesson_edges = np.cumsum(weights)[:-1] / np.sum(weights)
         self._scene_edges = np.cumsum(list(SCENES.values()))
@@ -93,6 +101,8 @@ class CropSampler:
             rr_spread = rng.uniform(0.4, 1)
         steps = stretch[piece.parts]
         strip.vary_each_beat(piece, steps, rng, rr_spread, pauses=scene == "pauses")
+        if self.uneven_share and rng.random() < self.uneven_share:
+            strip.vary_widths(piece, steps, rng)
         return strip.retimed(piece, steps, middle, _CROP, rng)
 
     def _stretch(self, scene: str) -> Floats:

@@ -12,6 +12,9 @@ from skecg.delineation.hybrid.training.lessons import UNKNOWN, Lesson, qrs_onset
 from skecg.engine.examples import P_FALL, P_RISE, PQ, QRS_FALL, QRS_RISE, ST, T_FALL, T_RISE, TP
 
 _SMOOTHING = np.array([1, 4, 8, 10, 8, 4, 1]) / 36  # about a Gaussian of 6 ms
+_WAVE_OF_PART = np.zeros(UNKNOWN + 1, dtype=int)
+_WAVE_OF_PART[[P_RISE, P_FALL, QRS_RISE, QRS_FALL]] = 1, 1, 2, 2
+_WIDTH_SPREAD = 0.18
 _EDGE = 64  # samples by which a crop may reach past the end of a recording
 
 
@@ -77,6 +80,13 @@ def as_an_infant(stretch: Floats, rng: np.random.Generator) -> None:
     stretch *= rng.uniform(0.65, 0.9)
     stretch[[QRS_RISE, QRS_FALL]] *= rng.uniform(0.9, 1.2)
     stretch[ST] *= rng.uniform(0.2, 1)
+
+
+def vary_widths(strip: Strip, steps: Floats, rng: np.random.Generator) -> None:
+    """Make each P wave and each QRS wider or narrower as a whole."""
+    wave = _WAVE_OF_PART[strip.parts]
+    run = np.cumsum(np.diff(wave, prepend=wave[0]) != 0)
+    steps *= np.where(wave > 0, rng.lognormal(0, _WIDTH_SPREAD, run[-1] + 1)[run], 1)
 
 
 def vary_each_beat(
