@@ -16,12 +16,12 @@ from benchmarks.tracking import CHANGES, median_beat, slope
 from skecg.datasets import load_ludb, load_qtdb
 from skecg.delineation import method_class
 
-N_PATIENTS = 20
-#: Each method's default, and the setting that trades following the beat for something else.
+N_PATIENTS = 15
+#: The default, and the setting that trades following the beat away. MCMC's chains are cut short.
 SETTINGS: dict[str, dict[str, dict[str, Any]]] = {
     "mpf": {"Default": {}, "``width_change=0``": {"width_change": 0}},
     "wavelet-hmm": {"Default": {}, '``fusion="mean"``': {"fusion": "mean"}},
-    "mcmc": {"Default": {}},
+    "mcmc": {"``n_iter=500, burn_in=250``": {"n_iter": 500, "burn_in": 250}},
 }
 
 

@@ -156,15 +156,19 @@ def by_particles(cases: list[tuple[Recording, MPFDelineator]]) -> None:
     write_result("mpf_particles", pd.DataFrame(columns).rename_axis("Particles"))
 
 
-def particles_in_noise(qtdb: Bunch, models: list[MPFDelineator]) -> None:
+def particles_in_noise(qtdb: Bunch) -> None:
     """Write F1 within 20 ms by the number of particles, as recorded and in white noise."""
+    X, y, tested = qtdb.data[::4], qtdb.target[::4], set(qtdb.groups[::4])
+    train = [i for i, group in enumerate(qtdb.groups) if group not in tested]
+    model = MPFDelineator(lead=0).fit(
+        [qtdb.data[i] for i in train], [qtdb.target[i] for i in train]
+    )
     rows: dict[str, dict[int, str]] = {}
     for label, snr_db in (("As recorded", np.inf), ("White noise, 6 dB", 6)):
-        noisy = [add_noise(x, snr_db=snr_db, random_state=i) for i, x in enumerate(qtdb.data)]
+        noisy = [add_noise(x, snr_db=snr_db, random_state=i) for i, x in enumerate(X)]
         for count in (1, 10, 200):
-            found = predict(Bunch(data=noisy), [variant(m, n_particles=count) for m in models])
-            score = delineation_report(qtdb.target, found).loc["boundaries", "f1_20ms"]
-            rows.setdefault(label, {})[count] = f"{score:.1f}"
+            score = variant(model, n_particles=count).score(noisy, y)
+            rows.setdefault(label, {})[count] = f"{100 * score:.1f}"
     write_result("mpf_particles_noise", pd.DataFrame(rows).T.rename_axis("Particles"))
 
 
@@ -228,7 +232,7 @@ def main() -> None:
         if x.name == name
     ]
     by_particles(cases)
-    particles_in_noise(qtdb, models)
+    particles_in_noise(qtdb)
     electrode_motion(cases)
     leads = [predict(qtdb, models, lead) for lead in (0, 1)]
     beside_the_paper(qtdb, leads)
