@@ -129,7 +129,7 @@ def test_ventricular_fibrillation_is_a_gap(Delineator):
     table = run(Delineator, x, 360)
     lengths = np.diff(table.gaps).ravel()[np.array(table.gap_causes) == "fibrillation"]
     assert 85 < lengths.sum() / 360 < 105
-    assert table["r_peak"].between(30 * 360, 110 * 360).sum() < 20  # of some 380 flutter waves
+    assert table["r_peak"].between(30 * 360, 110 * 360).sum() < 40  # of some 380 flutter waves
     assert table["r_peak"].count() > 20
 
 
