@@ -9,6 +9,7 @@ import pickle
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,9 @@ from skecg.datasets.download import database_folder
 from skecg.delineation import shipped_path
 
 SINUS = ("sinus", "sinus_bradycardia", "sinus_irregular", "sinus_tachycardia")
-N_SIMULATED = 300
+N_SIMULATED, N_PAROXYSMS = 300, 80
+#: Where signals, tables and features are kept between runs.
+CACHE = Path("build/labeler")
 
 
 @dataclass
@@ -101,12 +104,37 @@ def simulated() -> Iterator[Case]:
         yield Case("simulated", str(i), i % N_FOLDS, recording, reference=truth)
 
 
+def paroxysms() -> Iterator[Case]:
+    """Yield simulated hearts that go into AF and out of it, which the databases seldom show."""
+    rng = np.random.default_rng(1)
+    for i in range(N_PAROXYSMS):
+        qrs, rate = rng.choice(["normal", "normal", "inverted", "biphasic"]), rng.uniform(50, 90)
+        sinus = {"heart_rate": rate, "heart_rate_std": rng.uniform(0, 4), "ectopic": "atrial"}
+        sinus["ectopic_rate"] = rng.choice([0, 0.05])
+        af = {"heart_rate": rate * rng.uniform(1, 1.7), "rhythm": "af"}
+        signal, beats = np.empty(0), []
+        for options in (sinus, af, sinus):
+            seed = rng.integers(2**31)
+            part, truth = make_ecg(rng.uniform(12, 35), qrs=qrs, random_state=seed, **options)
+            # Each part runs from the end of one T wave to the end of another.
+            whole = truth.dropna(subset=["r_peak", "t_off"])
+            start, stop = whole["t_off"].iloc[[0, -1]]
+            own = {"r_peak": whole["r_peak"] - start + len(signal), "beat_type": whole["beat_type"]}
+            beats.append(pd.DataFrame(own).iloc[1:].assign(rhythm=options.get("rhythm", "sinus")))
+            signal = np.append(signal, part.signal[start:stop])
+        recording = add_noise(
+            Recording(signal, part.fs), snr_db=rng.uniform(15, 35), random_state=i
+        )
+        reference = FiducialTable.from_points(pd.concat(beats, ignore_index=True), recording)
+        yield Case("simulated", f"paroxysm {i}", i % N_FOLDS, recording, reference=reference)
+
+
 SOURCES: dict[str, Callable[[], Iterator[Case]]] = {
     "mitdb": lambda: _typed("mitdb", load_mitdb()),
     "svdb": lambda: _typed("svdb", load_svdb()),
     "cinc2017": cinc2017,
     "rdb": lambda: _resting("rdb", "records.csv", n_other_leads=2),
-    "simulated": simulated,
+    "simulated": lambda: chain(simulated(), paroxysms()),
     "chapman": lambda: _resting("chapman", "measurements.csv", n_other_leads=0),
 }
 

@@ -18,7 +18,7 @@ import numpy as np
 
 import skecg.labelling
 from scripts.folds import N_FOLDS
-from scripts.labeler_data import SINUS, Case, cached, hybrid_paths, load_cases
+from scripts.labeler_data import CACHE, SINUS, Case, cached, hybrid_paths, load_cases
 from skecg import FiducialTable, SignalWarning
 from skecg.arrays import Mask
 from skecg.labelling import BeatLabeler, lessons, tasks
@@ -49,10 +49,10 @@ SHARES = {
     "beat_type": {
         "mitdb": 26, "svdb": 46, "excerpts": 12, "cinc2017": 10, "rdb": 2, "simulated": 4,
     },
-    "rhythm": {"mitdb": 6, "svdb": 7, "excerpts": 3, "cinc2017": 44, "rdb": 37, "simulated": 3},
+    "rhythm": {"mitdb": 6, "svdb": 9, "excerpts": 3, "cinc2017": 43, "rdb": 36, "simulated": 3},
 }  # fmt: skip
-# CinC's rare classes are drawn this many times as often as the others.
-EMPHASIS = {"A": 2.0}
+# Strips of the diagnoses that are hardest to tell are drawn this many times as often as the others.
+EMPHASIS = {"A": 1.5, "O": 2.0, "flutter": 3.0, "af": 1.3}
 EXCERPTS_A_LEAD, EXCERPT_ROWS = 10, (8, 50)
 FEATURE_MODULES = (
     "description", "trace", "series", "timing", "templates", "ventricular", "atrial", "lessons",
@@ -93,7 +93,7 @@ def materials(case: Case) -> Iterator[Material]:
     allowed = {task.column: allowed_classes(task, case) for task in TASKS}
 
     def from_rows(source: str, table: FiducialTable, rows: slice) -> Iterator[Material]:
-        for block in describe(table, table.to_points()):
+        for [block] in describe(table, table.to_points()):
             own = {name: lessons.make_lesson(block, mask[rows]) for name, mask in allowed.items()}
             yield Material(source, case.record, case.fold, case.is_main_lead, case.diagnosis, own)
 
@@ -149,7 +149,7 @@ def main() -> None:
     """Train on every patient, and on all but each fold's."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--folds", type=Path, help="the folder of the out-of-fold hybrids")
-    parser.add_argument("--cache", type=Path, default=Path("build/labeler"))
+    parser.add_argument("--cache", type=Path, default=CACHE)
     args = parser.parse_args()
     warnings.simplefilter("ignore", SignalWarning)
     material = [m for name in DATABASES for m in load_materials(name, args.folds, args.cache)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,9 @@ from skecg.labelling.tasks import BEAT_TYPE, NOISE, RHYTHM
 from skecg.labels import UNLABELLED
 
 _N, _S = (BEAT_TYPE.classes.index(name) for name in "NS")
-_AF, _FLUTTER, _NO_RHYTHM = (RHYTHM.classes.index(name) for name in ("af", "flutter", NOISE))
+_SINUS, _AF, _FLUTTER, _OTHER, _NO_RHYTHM = map(
+    RHYTHM.classes.index, ("sinus", "af", "flutter", "other", NOISE)
+)
 _NO_BEAT = BEAT_TYPE.classes.index(NOISE)
 # What a change of rhythm costs, in summed log-probabilities of the beats that argue for it.
 _SWITCH_COST = 8.0
@@ -38,20 +40,21 @@ class Labels(NamedTuple):
 
 
 def decide(
-    description: Description, networks: Mapping[str, Network], af_threshold: float
+    leads: Sequence[Description], networks: Mapping[str, Network], af_threshold: float
 ) -> Labels:
     """Label the beats of one block with the networks that there are."""
-    beat_type, rhythm, af_probability = Labels.unknown(len(description.rows))
-    runs = description.runs
+    runs = leads[0].runs
+    beat_type, rhythm, af_probability = Labels.unknown(len(runs))
     if RHYTHM.column in networks:
-        probabilities = RHYTHM.probabilities(networks[RHYTHM.column], description)
+        probabilities = RHYTHM.probabilities(networks[RHYTHM.column], leads)
         rhythm = _best_path(_rhythm_scores(probabilities, af_threshold), runs, _SWITCH_COST)
-        af_probability[:] = np.minimum(probabilities[:, _AF] + probabilities[:, _FLUTTER], 1)
+        # Further digits are the rounding of single precision, which varies from run to run.
+        af_probability = probabilities[:, [_AF, _FLUTTER]].sum(axis=1, dtype=float).round(4)
     if BEAT_TYPE.column in networks:
-        beat_type = BEAT_TYPE.probabilities(networks[BEAT_TYPE.column], description).argmax(axis=1)
+        beat_type = BEAT_TYPE.probabilities(networks[BEAT_TYPE.column], leads).argmax(axis=1)
         # Where the atria fibrillate or flutter no beat is due, so none is premature.
         beat_type[(beat_type == _S) & ((rhythm == _AF) | (rhythm == _FLUTTER))] = _N
-    n_intervals = np.bincount(runs, weights=1 - description.feature("rr_unknown"))
+    n_intervals = np.bincount(runs, weights=1 - leads[0].feature("rr_unknown"))
     unreadable = (n_intervals[runs] < MIN_BEATS - 1) | (rhythm == _NO_RHYTHM)
     beat_type[unreadable | (beat_type == _NO_BEAT)] = UNLABELLED
     rhythm[unreadable], af_probability[unreadable] = UNLABELLED, np.nan
@@ -59,11 +62,12 @@ def decide(
 
 
 def _rhythm_scores(probabilities: Floats32, af_threshold: float) -> Floats:
-    """Return log-probabilities in which AF and flutter stand together against the rest."""
+    """Return log-probabilities in which AF and flutter stand together against sinus and other."""
     scores = np.log(probabilities + 1e-6, dtype=np.float64)
-    pair = scores[:, _AF : _FLUTTER + 1]
-    together = np.logaddexp(pair[:, :1], pair[:, 1:]) - math.log(af_threshold / (1 - af_threshold))
-    pair[:] = together + _AF_OR_FLUTTER_WEIGHT * (pair - pair.max(axis=1, keepdims=True))
+    for pair, weight in (([_AF, _FLUTTER], _AF_OR_FLUTTER_WEIGHT), ([_SINUS, _OTHER], 1.0)):
+        one, two = scores[:, pair].T
+        scores[:, pair] = (np.logaddexp(one, two) + weight * ([one, two] - np.maximum(one, two))).T
+    scores[:, [_AF, _FLUTTER]] -= math.log(af_threshold / (1 - af_threshold))
     return scores
 
 

@@ -16,7 +16,9 @@ from skecg.labelling import atrial, timing, ventricular
 from skecg.labelling.series import following, median, previous, running_median
 from skecg.labelling.templates import align_beats
 from skecg.labelling.trace import TRACE_FS, read_trace
+from skecg.leads import is_other
 from skecg.points import Points
+from skecg.recording import Recording
 
 #: With fewer beats than this there is no dominant beat and no rhythm to set a beat against.
 MIN_BEATS = 5
@@ -27,13 +29,15 @@ _OVERLAP_S = 45.0
 # Beats further apart than this are no context for each other.
 _BREAK_S = 10.0
 _MARGIN_S = 2.0
+# Leads whose ordinary beats differ from each other by less than this are all equally clear.
+_CLEAN_DISTANCE = 0.02
 _CONFIDENCES = ("p_confidence", "qrs_confidence", "t_confidence")
 #: The features that come from the delineator's waves rather than from the signal start with this.
 MARKS_PREFIX = "marked_"
 
 
 class Description(NamedTuple):
-    """The features of the beats in one block of a recording."""
+    """The features of the beats in one block of one lead."""
 
     #: The beats' rows in the table.
     rows: Indices
@@ -49,14 +53,22 @@ class Description(NamedTuple):
         """Return one feature of every beat."""
         return self.values[self.names.index(name)]
 
+    def clarity(self) -> Floats32:
+        """Return how well the lead shows each beat: from 1 if it is flat or all noise, to 40."""
+        usual_distance = self.feature("qrs_distance") - self.feature("qrs_excess_distance")
+        return 1 / (np.exp(usual_distance) + _CLEAN_DISTANCE)
+
 
 def human_fs(table: FiducialTable) -> float:
     """Return the rate at which the recording would look like a person's."""
     return table.fs / table.speed
 
 
-def describe(table: FiducialTable, points: Points) -> Iterator[Description]:
-    """Yield the features of a table's beats, block by block so that a day needs little memory."""
+def describe(table: FiducialTable, points: Points) -> Iterator[list[Description]]:
+    """Yield the features of a table's beats, with one description for each lead that it is of.
+
+    They come block by block, so that a day needs little memory.
+    """
     rows = np.flatnonzero(np.isfinite(points["r_peak"]))
     if len(rows) < MIN_BEATS:
         return
@@ -66,7 +78,7 @@ def describe(table: FiducialTable, points: Points) -> Iterator[Description]:
         known = table[name].to_numpy(float, na_value=np.nan)[rows] if name in table else None
         beats[name] = np.full(len(rows), np.nan) if known is None else known
     r_peak = beats["r_peak"]
-    _check_beats(table, r_peak)
+    recording = _checked_recording(table, r_peak)
     beats["lone_p"] = rows - previous(rows.astype(float)) - 1
     beats["rr"] = np.where(
         follows_directly(table, points["r_peak"])[rows], r_peak - previous(r_peak), 0
@@ -79,15 +91,22 @@ def describe(table: FiducialTable, points: Points) -> Iterator[Description]:
         low, first, last, high = np.searchsorted(r_peak, limits).tolist()
         if first < last and high - low >= MIN_BEATS:
             block = {name: values[low:high] for name, values in beats.items()}
-            with np.errstate(invalid="ignore"):  # NaN stands for unknown throughout
-                features = _features(table, block, fs)
             runs = np.cumsum(block["r_peak"] - previous(block["r_peak"]) > _BREAK_S * fs)
-            values = np.array(list(features.values()), np.float32)
             own = slice(first - low, last - low)
-            yield Description(rows[low:high], own, runs, tuple(features), values)
+            with np.errstate(invalid="ignore"):  # NaN stands for unknown throughout
+                leads = [_features(recording, lead, block, fs) for lead in _leads(table, recording)]
+            values = [np.array(list(features.values()), np.float32) for features in leads]
+            yield [Description(rows[low:high], own, runs, tuple(leads[0]), v) for v in values]
 
 
-def _check_beats(table: FiducialTable, r_peak: Floats) -> None:
+def _leads(table: FiducialTable, recording: Recording) -> list[int]:
+    if table.lead is not None:
+        return [recording.lead_index(table.lead)]
+    ecg = [at for at, name in enumerate(recording.leads or ()) if not is_other(name)]
+    return ecg or list(range(recording.n_leads))
+
+
+def _checked_recording(table: FiducialTable, r_peak: Floats) -> Recording:
     if table.recording is None:
         raise ValueError(
             "Labelling needs the signal, and this table has none. Label the table that the "
@@ -100,14 +119,14 @@ def _check_beats(table: FiducialTable, r_peak: Floats) -> None:
             f"The beats run from sample {r_peak[0]:.0f} to {r_peak[-1]:.0f}, but the recording "
             f"has {table.recording.n_times} samples: is it this table's recording?"
         )
+    return table.recording
 
 
-def _features(table: FiducialTable, beats: Points, fs: float) -> dict[str, Floats]:
-    recording, r_peak = table.recording, beats["r_peak"]
-    assert recording is not None
+def _features(recording: Recording, lead: int, beats: Points, fs: float) -> dict[str, Floats]:
+    r_peak = beats["r_peak"]
     start = max(int(r_peak[0] - _MARGIN_S * fs), 0)
     stop = min(int(r_peak[-1] + _MARGIN_S * fs), recording.n_times)
-    trace = read_trace(recording, recording.lead_index(table.lead), start, stop, fs)
+    trace = read_trace(recording, lead, start, stop, fs)
 
     log_rr = np.log(beats["rr"])
     early = log_rr - timing.local_log_rr(log_rr)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import chain
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -45,8 +46,9 @@ class BeatLabeler(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
     ``af_probability``
         From 0 to 1, the probability that the beat lies in AF or flutter.
 
-    They are missing for beats in unreadable signal, and where fewer than five beats follow each
-    other. The labels are no diagnosis. See :doc:`/labels` for their accuracy and limits.
+    A table from ``lead="all"`` is labelled from all the leads, and any other from its own lead.
+    The labels are missing for beats in unreadable signal, and where fewer than five beats follow
+    each other. They are no diagnosis. See :doc:`/labels` for their accuracy and limits.
 
     Parameters
     ----------
@@ -247,7 +249,7 @@ class BeatLabeler(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
 
     def _learn(self, tables: list[FiducialTable], references: list[FiducialTable]) -> Parameters:
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        described = [list(describe(table, table.to_points())) for table in tables]
+        described = [list(chain(*describe(table, table.to_points()))) for table in tables]
         parameters: Parameters = {}
         for task in tasks.TASKS:
             material = []
@@ -267,10 +269,10 @@ class BeatLabeler(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
 
     def _label(self, table: FiducialTable) -> FiducialTable:
         points, labels = table.to_points(), Labels.unknown(len(table))
-        for description in describe(table, points):
-            decided = decide(description, self._networks, self.af_threshold)
+        for leads in describe(table, points):
+            decided, own = decide(leads, self._networks, self.af_threshold), leads[0].own
             for column, values in zip(labels, decided, strict=True):
-                column[description.rows[description.own]] = values[description.own]
+                column[leads[0].rows[own]] = values[own]
         _lend_rhythm_to_lone_p(table, points, labels)
         return table.assign(
             beat_type=to_categorical("beat_type", labels.beat_type),

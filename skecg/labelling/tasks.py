@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -32,10 +33,14 @@ class Task(NamedTuple):
         """Return the positions of its features among those of a description."""
         return _positions_without(names, self.ignores)
 
-    def probabilities(self, network: Network, description: Description) -> Floats32:
-        """Return an array (n_beats, n_classes)."""
-        inputs = network.standardise(description.values[self.features(description.names)])
-        return network.probabilities(inputs, description.runs)
+    def probabilities(self, network: Network, leads: Sequence[Description]) -> Floats32:
+        """Return an array (n_beats, n_classes). Each lead votes by its clarity at the beat."""
+        used, runs = self.features(leads[0].names), leads[0].runs
+        votes = [network.probabilities(network.standardise(x.values[used]), runs) for x in leads]
+        if len(leads) == 1:
+            return votes[0]
+        weights = np.array([lead.clarity() for lead in leads])[:, :, None]
+        return (weights * votes).sum(axis=0) / weights.sum(axis=0)
 
 
 # Beat types are marked for few patients. The shape of the mean beat would tell those apart, and
@@ -50,7 +55,14 @@ BEAT_TYPE = Task(
 RHYTHM = Task(
     "rhythm",
     (*RHYTHMS, NOISE),
-    Recipe(width=48, reaches=(6, 20), excerpt_beats=40, feature_dropout=0.1, feature_shift=0.2),
+    Recipe(
+        width=48,
+        reaches=(6, 20),
+        excerpt_beats=40,
+        feature_dropout=0.1,
+        feature_shift=0.2,
+        splices=0.1,
+    ),
     ignores=(),
     n_features=152,
 )

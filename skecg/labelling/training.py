@@ -40,6 +40,8 @@ class Recipe(NamedTuple):
     feature_dropout: float
     #: In standard deviations of each feature: an offset for a whole excerpt, as between patients.
     feature_shift: float
+    #: The share of excerpts that continue the one before, as if the rhythm had suddenly changed.
+    splices: float = 0.0
 
 
 class Blackout(NamedTuple):
@@ -81,12 +83,8 @@ class _Batches:
     def __init__(
         self, inputs: Floats32, examples: Examples, recipe: Recipe, blackouts: Sequence[Blackout]
     ) -> None:
-        self.inputs, self.examples, self.recipe, self.blackouts = (
-            inputs,
-            examples,
-            recipe,
-            blackouts,
-        )
+        self.inputs, self.examples = inputs, examples
+        self.recipe, self.blackouts = recipe, blackouts
         self.chances = np.cumsum(examples.emphasis) / examples.emphasis.sum()
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats32, Indices, Mask]:
@@ -107,7 +105,8 @@ class _Batches:
         for blackout in self.blackouts:
             gains[np.ix_(rng.random(_EXCERPTS_A_STEP) < blackout.share, blackout.features)] = 0
         inputs = (self.inputs[beats] + shifts[excerpts]) * gains[excerpts]
-        return inputs, excerpts.astype(np.int64), self.examples.allowed[beats]
+        spliced = np.cumsum(rng.random(_EXCERPTS_A_STEP) >= self.recipe.splices)
+        return inputs, spliced[excerpts], self.examples.allowed[beats]
 
 
 def _train_member(
