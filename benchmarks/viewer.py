@@ -5,6 +5,7 @@ python -m benchmarks.viewer
 These are wall times in Chromium, so the machine should be idle.
 """
 
+import os
 import re
 import subprocess
 import sys
@@ -106,7 +107,7 @@ def review(browser: Browser, path: Path) -> dict[str, list[float]]:
 
 def main() -> None:
     """Write the manual's table."""
-    times = {}
+    times, load = {}, os.getloadavg()[0]
     with tempfile.TemporaryDirectory() as folder, open_browser() as browser:
         for name, hours in HOURS.items():
             write_holter(path := Path(folder, f"{hours}h.edf"), hours)
@@ -121,7 +122,7 @@ def main() -> None:
             "24 h over 30 min": (day / short).round(1),
         }
     )
-    write_result("viewer_speed", table.rename_axis("Action"))
+    write_result("viewer_speed", table.rename_axis(f"Action (load average {load:.1f})"))
 
 
 if __name__ == "__main__":
