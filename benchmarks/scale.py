@@ -37,8 +37,8 @@ from skecg.datasets import load_ludb, load_qtdb
 from skecg.delineation import METHODS, method_class
 
 HOUR = 3600 * 250
-#: A method that needs longer than this for an hour is not given a whole day.
-_SLOWEST_HOUR_S = 2
+#: A method that needs longer than this for 15 minutes is not given a whole day.
+_SLOWEST_START_S = 0.2
 _COMMAND = """
 from skecg.cli import main
 assert main() == 0
@@ -60,21 +60,21 @@ def megabytes(status: str, counter: str) -> float:
 
 
 def long_recordings() -> pd.DataFrame:
-    """Time each method on 1 and 24 hours, with its peak memory above the signal's."""
+    """Time each method on 15 minutes and a day, with its peak memory above the signal's."""
     day, status, rows = holter(24), Path("/proc/self/status"), {}
     for method, name in METHODS.items():
         delineator = method_class(method)(fs=250).fit([day])
         delineator.transform([day[:15000]])
         row = rows[name] = {}
-        for hours in (1, 24):
+        for length, hours in {"15 min": 0.25, "24 h": 24}.items():
             ctypes.CDLL(None).malloc_trim(0)  # or freed memory would hide what is needed now
             Path("/proc/self/clear_refs").write_text("5")  # restarts the peak
             before, start = megabytes(status.read_text(), "VmRSS"), time.process_time()
-            delineator.transform([day[: hours * HOUR]])
+            delineator.transform([day[: int(hours * HOUR)]])
             seconds = time.process_time() - start
-            row[f"{hours} h: s"] = f"{seconds:.2f}"
-            row[f"{hours} h: MB"] = f"{megabytes(status.read_text(), 'VmHWM') - before:.0f}"
-            if seconds > _SLOWEST_HOUR_S:
+            row[f"{length}: s"] = f"{seconds:.2f}"
+            row[f"{length}: MB"] = f"{megabytes(status.read_text(), 'VmHWM') - before:.0f}"
+            if seconds > _SLOWEST_START_S:
                 break
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Delineator")
 
