@@ -26,6 +26,13 @@ def test_delineators(path):
     assert delineator.score([add_noise(recording, snr_db=35, random_state=0).signal], [truth]) > 0.8
 
 
+@pytest.mark.parametrize("path", sorted(STORED.glob("*/labeler/*.npz")), ids=name)
+def test_labellers(path):
+    table = skecg.delineate(make_ecg(20, rhythm="bigeminy", random_state=0)[0])
+    [labelled] = skecg.BeatLabeler.load(path).transform([table])
+    assert 0.4 < (labelled["beat_type"] == "V").mean() < 0.6
+
+
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/table.*")), ids=name)
 def test_tables(path):
     table = skecg.read_table(path)
