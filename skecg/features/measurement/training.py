@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from skecg.arrays import Floats32
-from skecg.preprocessing.convnet.optimise import orthogonalise
 from skecg.engine.storage import Parameters
 from skecg.features.measurement.marks import P_FRAMES, TIMES_MS, posteriors
 from skecg.features.measurement.network import LAYERS, forward, neighbourhoods
+from skecg.preprocessing.convnet.optimise import orthogonalise
 
 BATCH = 16
 LEARNING_RATE, WEIGHT_DECAY, MOMENTUM = 0.012, 0.1, 0.92
