@@ -46,22 +46,27 @@ def run_lengths(flagged: Mask, follows: Mask) -> Indices:
     return np.bincount(np.cumsum(flagged & ~continues)[flagged])[1:]
 
 
+def pac_measures(atrial: Mask, follows: Mask, total_ms: float) -> dict[str, float]:
+    """Return the rates of premature atrial beats and of their runs, and the longest run."""
+    runs = run_lengths(atrial, follows)
+    rates = _rates("pac", atrial.sum(), total_ms) | _rates("pac_runs", (runs > 1).sum(), total_ms)
+    return rates | {"longest_pac_run": float(runs.max(initial=0))}
+
+
+def _rates(name: str, count: float, total_ms: float) -> dict[str, float]:
+    rate = count * _MS_AN_HOUR / total_ms
+    return {f"{name}_per_hour": rate, f"log_{name}_per_hour": np.log10(1 + rate)}
+
+
 def arrhythmia_measures(table: FiducialTable) -> dict[str, float]:
     """Return the rates of ectopic beats and the AF burden, over the time that has labels."""
     beats = np.isfinite(table.to_points()["r_peak"])
     rr = table.intervals(rr="detected")["rr"].to_numpy()[beats]
     timed, values = rr > 0, {}
     if (typed := timed & (label_codes(table, "beat_type")[beats] != UNLABELLED)).any():
-        hours = rr[typed].sum() / _MS_AN_HOUR
-        atrial = is_type(table, "S")[beats] & typed
-        runs = run_lengths(atrial, table.follows_directly()[beats])
-        values = {
-            "pac_per_hour": atrial.sum() / hours,
-            "pac_runs_per_hour": (runs > 1).sum() / hours,
-            "pvc_per_hour": (is_type(table, "V")[beats] & typed).sum() / hours,
-        }
-        values |= {f"log_{name}": np.log10(1 + rate) for name, rate in values.items()}
-        values["longest_pac_run"] = runs.max(initial=0)
+        atrial, ventricular = (is_type(table, name)[beats] & typed for name in "SV")
+        values = pac_measures(atrial, table.follows_directly()[beats], rr[typed].sum())
+        values |= _rates("pvc", ventricular.sum(), rr[typed].sum())
     if (judged := timed & (label_codes(table, "rhythm")[beats] != UNLABELLED)).any():
         fibrillating = judged & is_rhythm(table, "af", "flutter")[beats]
         values["af_burden"] = rr[fibrillating].sum() / rr[judged].sum()

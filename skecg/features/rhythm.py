@@ -10,9 +10,19 @@ import numpy as np
 from skecg.arrays import Mask
 from skecg.features.base import Measured, TableFeatures
 from skecg.features.beats import PREMATURITY, conducted_rr, has_usual_qrs, is_clean, is_premature
-from skecg.features.labelled import arrhythmia_measures, can_be_labelled, with_labels
+from skecg.features.labelled import arrhythmia_measures, can_be_labelled, pac_measures, with_labels
 from skecg.fiducials import FiducialTable
 
+#: The features that the times and shapes of the beats give. They are the default.
+FROM_TIMING = (
+    "heart_rate",
+    "pac_per_hour",
+    "log_pac_per_hour",
+    "sdnn",
+    "rmssd",
+    "rr_irregularity",
+    "no_p_share",
+)
 #: The features that come from a table's labels. They are returned only when asked for by name.
 FROM_LABELS = (
     "af_burden",
@@ -22,7 +32,7 @@ FROM_LABELS = (
     "pvc_per_hour",
     "log_pvc_per_hour",
 )
-_PAC_RATES = ("pac_per_hour", "log_pac_per_hour")
+_PACS = {name for name in (*FROM_TIMING, *FROM_LABELS) if "pac_" in name}
 
 
 class RhythmFeatures(TableFeatures):
@@ -84,16 +94,7 @@ class RhythmFeatures(TableFeatures):
            [1.]])
     """
 
-    _FEATURES = (
-        "heart_rate",
-        "pac_per_hour",
-        "log_pac_per_hour",
-        "sdnn",
-        "rmssd",
-        "rr_irregularity",
-        "no_p_share",
-        *FROM_LABELS,
-    )
+    _FEATURES = (*FROM_TIMING, *FROM_LABELS)
 
     def __init__(
         self,
@@ -115,7 +116,9 @@ class RhythmFeatures(TableFeatures):
         return [name for name in names if self.features is not None or name not in FROM_LABELS]
 
     def _measure(self, table: FiducialTable) -> Measured:
-        labelled = {*FROM_LABELS, *(_PAC_RATES if self.labels and can_be_labelled(table) else ())}
+        labelled = set(FROM_LABELS)
+        if self.labels:  # a table that cannot be labelled gets its premature beats from the rule
+            labelled = labelled | _PACS if can_be_labelled(table) else labelled - _PACS
         values: dict[str, float] = {}
         reasons: list[str] = []
         if not labelled.issuperset(self.features_):
@@ -145,14 +148,12 @@ class RhythmFeatures(TableFeatures):
         early = early[beats]
         # After a beat of another shape, which may be an artefact, a short RR proves nothing.
         pacs = counted & early & _with_previous(usual)
-        pac_per_hour = pacs.sum() / (rr[counted].sum() / 3.6e6)
         nn = np.where(_with_previous(usual & ~early) & counted, conducted[beats], np.nan)
         normal, steps, changes = (v[np.isfinite(v)] for v in (nn, np.diff(nn), np.diff(rr)))
         mean_rr = rr[counted].mean()
         values = {
             "heart_rate": 60_000 / mean_rr,
-            "pac_per_hour": pac_per_hour,
-            "log_pac_per_hour": np.log10(1 + pac_per_hour),
+            **pac_measures(pacs, counted, rr[counted].sum()),
             "sdnn": normal.std(ddof=1) if len(normal) > 1 else np.nan,
             "rmssd": np.sqrt(np.mean(steps**2)) if len(steps) else np.nan,
             "rr_irregularity": np.abs(changes).mean() / mean_rr if len(changes) else np.nan,

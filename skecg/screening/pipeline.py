@@ -12,14 +12,15 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skecg.features.p_wave import PWaveFeatures
-from skecg.features.rhythm import RhythmFeatures
+from skecg.features.rhythm import FROM_TIMING, RhythmFeatures
 from skecg.screening.cache import CachedDelineator
 from skecg.screening.selection import FisherSelector
 
 # Chosen for physiology, not by score: slow conduction through the atria and on to the ventricles
 # (the substrate of AF), and atrial ectopy (its trigger). None depends on the gain or the polarity.
 _P_WAVE_DEFAULTS = ("p_duration", "pr_interval")
-_RHYTHM_DEFAULTS = ("log_pac_per_hour",)
+_RHYTHM_DEFAULTS = ("log_pac_per_hour", "log_pac_runs_per_hour")
+_RHYTHM_CANDIDATES = (*FROM_TIMING, "log_pac_runs_per_hour", "longest_pac_run")
 
 
 def make_af_pipeline(
@@ -38,10 +39,12 @@ def make_af_pipeline(
         Any delineator that finds boundaries; by default ``HybridHMMDelineator(lead="all")``.
         With ``"passthrough"`` the pipeline takes fiducial tables instead of recordings.
     k : int or {"all", "lepage3", "lepage10"}, optional
-        By default only P duration, PR and the rate of premature atrial beats are measured, and
-        all are kept. If given, every feature is measured and ``FisherSelector(k)`` chooses.
+        By default only P duration, PR and the rates of premature atrial beats and of their runs
+        are measured, and all are kept. If given, many more features are measured and
+        ``FisherSelector(k)`` chooses.
     rhythm : bool, default=True
-        Whether to join :class:`RhythmFeatures` to :class:`PWaveFeatures`.
+        Whether to join :class:`RhythmFeatures` to :class:`PWaveFeatures`. The premature atrial
+        beats are those that the tables, or else the shipped :class:`BeatLabeler`, label ``S``.
     energies : {"raw", "log", "share"}, default="raw"
         How :class:`PWaveFeatures` gives the wavelet energies, which are measured if ``k`` is given.
     memory : path or joblib.Memory, optional
@@ -82,9 +85,8 @@ def make_af_pipeline(
         ("p_wave", PWaveFeatures(_P_WAVE_DEFAULTS if k is None else None, energies=energies))
     ]
     if rhythm:
-        parts.append(
-            ("rhythm", RhythmFeatures(_RHYTHM_DEFAULTS if k is None else None, labels=True))
-        )
+        names = _RHYTHM_DEFAULTS if k is None else _RHYTHM_CANDIDATES
+        parts.append(("rhythm", RhythmFeatures(names, labels=True)))
     steps = [
         ("features", FeatureUnion(parts, verbose_feature_names_out=False)),
         ("imputer", SimpleImputer(strategy="median")),

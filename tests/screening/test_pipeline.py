@@ -50,7 +50,7 @@ def test_default_is_an_ordinary_pipeline_that_finds_long_p_waves():
     assert type(screen) is Pipeline
     assert screen.fit(X[:8], Y[:8]).predict(X[8:]).tolist() == Y[8:].tolist()
     names = screen[:-1].get_feature_names_out().tolist()
-    assert names == ["p_duration", "pr_interval", "log_pac_per_hour"]
+    assert names == ["p_duration", "pr_interval", "log_pac_per_hour", "log_pac_runs_per_hour"]
     assert pickle.loads(pickle.dumps(screen)).score(X[8:], Y[8:]) == 1
 
 
