@@ -13,7 +13,6 @@ from typing import Any, Self
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from joblib import parallel_config
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 from sklearn import config_context
@@ -22,34 +21,43 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import roc_curve
 from sklearn.model_selection import StratifiedKFold
 from sklearn.utils import Bunch
-from sklearn.utils.parallel import Parallel, delayed
 
 from benchmarks.common import DOCS, write_result
-from skecg import FiducialTables, SignalWarning
+from skecg import FiducialTables, SignalWarning, WaveletHMMSegmenter
 from skecg.datasets import load_afpdb
-from skecg.features.p_shape import REPARTITION_POINTS, repartition
+from skecg.features.p_shape import REPARTITION_POINTS, repartition, rescale_energies
 from skecg.plot import COLORS
 from skecg.screening import FisherSelector, average_p_wave, evaluate_screening, make_af_pipeline
 
 Array = NDArray[Any]
 
 DURATIONS = {"1 min": 60, "30 min": None}
-DEFAULT = "Default: P duration, PR, premature atrial beats"
+DEFAULT = "Default: P duration, PR, premature atrial beats and their runs"
 #: The arguments of make_af_pipeline.
 MODELS: dict[str, dict[str, Any]] = {
     DEFAULT: {},
     "P duration and PR alone": {"rhythm": False},
     "Fisher's best 3 of all P-wave features": {"k": 3, "rhythm": False},
+    "The same, with logarithms of the energies": {"k": 3, "rhythm": False, "energies": "log"},
+    "The same, with shares of the energies": {"k": 3, "rhythm": False, "energies": "share"},
     "Fisher's best 3, rhythm added": {"k": 3},
-    "The paper's 3": {"k": "lepage3", "rhythm": False},
-    "The paper's 10": {"k": "lepage10", "rhythm": False},
+}
+#: The paper's own chain, from its segmenter through the P wave's features to LDA.
+CHAIN: dict[str, dict[str, Any]] = {
+    f"{name}, {energies} energies": {"k": k, "rhythm": False, "energies": energies}
+    for name, k in (
+        ("The paper's 3", "lepage3"),
+        ("The paper's 10", "lepage10"),
+        ("Fisher's best 3", 3),
+    )
+    for energies in ("raw", "log", "share")
 }
 #: Table I of Lepage et al. (2001): sensitivity and specificity by resubstitution, holdout, mean.
 PAPER = {
     "The paper's 3": ["0.70 / 0.69", "0.63 / 0.70", "0.68 / 0.65"],
     "The paper's 10": ["0.70 / 0.76", "0.67 / 0.55", "0.67 / 0.69"],
 }
-REPEATS, FOLDS, BOOTSTRAPS, SHUFFLES = 20, 5, 2000, 199
+REPEATS, FOLDS, BOOTSTRAPS = 10, 5, 2000
 
 
 class FromMeasurements(ClassifierMixin, BaseEstimator):
@@ -96,19 +104,28 @@ class FromMeasurements(ClassifierMixin, BaseEstimator):
         return values
 
 
-def prepare(
-    options: dict[str, Any], tables: FiducialTables, features: pd.DataFrame, shapes: Array, y: Array
-) -> tuple[FromMeasurements, Array]:
-    """Return a fast stand-in for a pipeline, and its input, after checking that they agree."""
+def inputs(options: dict[str, Any], features: pd.DataFrame, shapes: Array) -> pd.DataFrame:
+    """Return the features with a pipeline's form of the energies, then the numbered shapes."""
+    energies, scale = features.filter(like="p_energy"), options.get("energies", "raw")
+    rescaled = pd.DataFrame([rescale_energies(row, scale) for row in energies.to_dict("records")])
+    return pd.concat(
+        [features.drop(columns=list(rescaled)), rescaled, pd.DataFrame(shapes)], axis=1
+    )
+
+
+def stand_in(
+    options: dict[str, Any], tables: FiducialTables, frame: pd.DataFrame, y: Array
+) -> FromMeasurements:
+    """Return a fast stand-in for a pipeline, after checking that they agree."""
     pipeline = make_af_pipeline("passthrough", **options)
-    train, test = slice(0, None, 5), slice(1, None, 20)
+    train, test = slice(0, None, 10), slice(1, None, 40)
     expected = pipeline.fit(tables[train], y[train]).decision_function(tables[test])
     names = list(pipeline["features"].get_feature_names_out())
     model = FromMeasurements(names, pipeline["selector"].k, pipeline["classifier"].get_params())
-    X = np.column_stack([features[names], shapes])
+    X = frame[[*names, *range(REPARTITION_POINTS)]].to_numpy()
     found = model.fit(X[train], y[train]).decision_function(X[test])
     np.testing.assert_allclose(found, expected, rtol=1e-6)
-    return model, X
+    return model
 
 
 def out_of_fold(model: FromMeasurements, X: Array, y: Array, subject: Array, seed: int) -> Array:
@@ -144,18 +161,6 @@ def describe_auc(scores: Array, y: Array, subject: Array) -> str:
     return f"{wins.mean():.2f} ({low:.2f} to {high:.2f})"
 
 
-def p_value(model: FromMeasurements, X: Array, y: Array, subject: Array, observed: float) -> float:
-    """Shuffle the labels among subjects, and refit everything each time."""
-    rng = np.random.default_rng(0)
-    labels = y[np.unique(subject, return_index=True)[1]]
-    shuffles = [rng.permutation(labels)[subject] for _ in range(SHUFFLES)]
-    scores = Parallel()(
-        delayed(out_of_fold)(model, X, s, subject, i) for i, s in enumerate(shuffles)
-    )
-    null = np.array(list(map(auc, scores, shuffles)))
-    return (1 + np.sum(null >= observed)) / (1 + SHUFFLES)
-
-
 def measure(tables: FiducialTables) -> tuple[pd.DataFrame, Array]:
     """Return every feature, and each recording's repartition function."""
     features = make_af_pipeline("passthrough", k="all")["features"].fit_transform(tables)
@@ -170,7 +175,7 @@ def plot_roc(curves: dict[tuple[str, str], Array], y: Array) -> None:
     """Draw the mean ROC curves of the default features, with and without rhythm."""
     figure, axes = plt.subplots(1, 2, figsize=(8, 4.3), sharey=True, layout="constrained")
     grid = np.linspace(0, 1, 201)
-    shown = {DEFAULT: "qrs", "P duration and PR alone": "p", "The paper's 3": "t"}
+    shown = {DEFAULT: "qrs", "P duration and PR alone": "p"}
     for ax, length in zip(axes, DURATIONS, strict=True):
         for name, colour in shown.items():
             scores = curves[length, name]
@@ -184,70 +189,87 @@ def plot_roc(curves: dict[tuple[str, str], Array], y: Array) -> None:
     figure.savefig(DOCS / "images" / "screening_roc.png", dpi=100)
 
 
-def evaluate(tables: dict[str, FiducialTables], af: Bunch) -> None:
-    """Write the tables and the picture."""
-    y, groups = af.target, af.groups
-    subject = np.unique(groups, return_inverse=True)[1]
+def cross_validated(model: FromMeasurements, X: Array, af: Bunch) -> tuple[Array, dict[str, str]]:
+    """Return the out-of-fold scores of every repeat, and the cells that describe them."""
+    y, subject = af.target, np.unique(af.groups, return_inverse=True)[1]
     # Odd records of both classes: those of the cases are far from any episode.
     far = np.array([int(name[1:]) % 2 == 1 for name in af.records])
-    rows, single, curves = [], [], {}
-    draws = [[name, "Paper, own patients, 1 min", *cells] for name, cells in PAPER.items()]
-    for length, found in tables.items():
-        features, shapes = measure(found)
-        for name, options in MODELS.items():
-            model, X = prepare(options, found, features, shapes, y)
-            scores = np.array([out_of_fold(model, X, y, subject, i) for i in range(REPEATS)])
-            curves[length, name] = scores
-            rows.append(
-                {
-                    "Length": length,
-                    "Features": name,
-                    "AUC (95% interval)": describe_auc(scores, y, subject),
-                    "Sensitivity": f"{(scores[:, y == 1] > 0).mean():.2f}",
-                    "Specificity": f"{(scores[:, y == 0] <= 0).mean():.2f}",
-                    "p": f"{p_value(model, X, y, subject, auc(scores, y)):.3f}",
-                    "AUC far from an episode": f"{auc(scores[:, far], y[far]):.2f}",
-                }
-            )
-            if name == DEFAULT or name in PAPER:
-                result = evaluate_screening(model, X, y, groups, random_state=0)
-                cells = [f"{r.sensitivity:.2f} / {r.specificity:.2f}" for r in result.itertuples()]
-                draws.append([name.partition(":")[0], f"AFPDB, {length}", *cells])
-        for name in ("p_duration", "pr_interval", "pac_per_hour"):
-            known = features[name].notna().to_numpy()
-            values, labels = features[name].to_numpy()[known], y[known]
-            quartiles = (np.percentile(values[labels == c], [50, 25, 75]) for c in (0, 1))
-            cells = ["{:.0f} ({:.0f} to {:.0f})".format(*q) for q in quartiles]
-            area = describe_auc(values, labels, subject[known])
-            single.append([length, f"``{name}``", known.sum(), *cells, area])
-
-    columns = ["Features", "Data", "Resubstitution", "Holdout", "Mean"]
-    results = {
-        "cv": pd.DataFrame(rows),
-        "paper": pd.DataFrame(draws, columns=columns).sort_values("Features", kind="stable"),
-        "features": pd.DataFrame(
-            single, columns=["Length", "Feature", "Records", "No PAF", "PAF", "AUC (95% interval)"]
-        ),
+    scores = np.array([out_of_fold(model, X, y, subject, i) for i in range(REPEATS)])
+    return scores, {
+        "AUC (95% interval)": describe_auc(scores, y, subject),
+        "Sensitivity": f"{(scores[:, y == 1] > 0).mean():.2f}",
+        "Specificity": f"{(scores[:, y == 0] <= 0).mean():.2f}",
+        "AUC far from an episode": f"{auc(scores[:, far], y[far]):.2f}",
     }
-    for name, frame in results.items():
-        write_result(f"screening_{name}", frame.set_index(frame.columns[0]))
-    plot_roc(curves, y)
+
+
+def paper_protocol(model: FromMeasurements, X: Array, af: Bunch) -> list[str]:
+    """Return sensitivity and specificity by resubstitution, by holdout and as their mean."""
+    result = evaluate_screening(model, X, af.target, af.groups, random_state=0)
+    return [f"{row.sensitivity:.2f} / {row.specificity:.2f}" for row in result.itertuples()]
+
+
+def single_features(features: pd.DataFrame, af: Bunch) -> pd.DataFrame:
+    """Describe the default features one at a time."""
+    rows = {}
+    for name in ("p_duration", "pr_interval", "pac_per_hour", "log_pac_runs_per_hour"):
+        known = features[name].notna().to_numpy()
+        values, labels = features[name].to_numpy()[known], af.target[known]
+        values = 10**values - 1 if name.startswith("log_") else values
+        quartiles = (np.percentile(values[labels == c], [50, 25, 75]) for c in (0, 1))
+        cells = ["{:.0f} ({:.0f} to {:.0f})".format(*q) for q in quartiles]
+        area = describe_auc(values, labels, af.groups[known])
+        rows[f"``{name.removeprefix('log_')}``"] = [known.sum(), *cells, area]
+    columns = ["Records", "No PAF", "PAF", "AUC (95% interval)"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("Feature")
+
+
+def evaluate(n_jobs: int) -> None:
+    """Write the tables and the picture."""
+    rows: dict[str, list[dict[str, str]]] = {"cv": [], "chain": []}
+    draws = [[name, "Paper, own patients, 1 min", *cells] for name, cells in PAPER.items()]
+    curves, stand_ins = {}, {}
+    for length, seconds in DURATIONS.items():
+        af = load_afpdb(duration=seconds)
+        for part, delineator, models in (
+            ("chain", WaveletHMMSegmenter(), CHAIN),
+            ("cv", make_af_pipeline()["delineator"], MODELS),
+        ):
+            if part == "chain" and length != "1 min":  # the paper's records last one minute
+                continue
+            tables = delineator.set_params(n_jobs=n_jobs).fit_transform(af.data)
+            features, shapes = measure(tables)
+            for name, options in models.items():
+                X = inputs(options, features, shapes)
+                if name not in stand_ins:  # checked on the short records, which is quick
+                    stand_ins[name] = stand_in(options, tables, X, af.target)
+                model, X = (
+                    stand_ins[name],
+                    X[[*stand_ins[name].names, *range(shapes.shape[1])]].to_numpy(),
+                )
+                curves[length, name], cells = cross_validated(model, X, af)
+                rows[part].append({"Length": length, "Features": name} | cells)
+                print(length, name, cells, flush=True)
+                title = name.removesuffix(", raw energies").partition(":")[0]
+                if name == DEFAULT or (part == "chain" and title in PAPER):
+                    draws.append([title, f"AFPDB, {length}", *paper_protocol(model, X, af)])
+
+    for part, own in rows.items():
+        write_result(f"screening_{part}", pd.DataFrame(own).set_index("Length"))
+    paper = pd.DataFrame(draws, columns=["Features", "Data", "Resubstitution", "Holdout", "Mean"])
+    write_result("screening_paper", paper.set_index("Features").sort_index(kind="stable"))
+    write_result("screening_features", single_features(features, af))  # of the whole records
+    plot_roc(curves, af.target)
 
 
 def main() -> None:
-    """Delineate AFPDB with the default delineator's shipped parameters, and evaluate."""
+    """Delineate and label AFPDB with the shipped parameters, and evaluate."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--n-jobs", type=int, default=-1, help="workers; by default every core")
     n_jobs = parser.parse_args().n_jobs
     warnings.simplefilter("ignore", SignalWarning)  # the last table counts what was measured
-    tables = {}
-    for length, seconds in DURATIONS.items():
-        af = load_afpdb(duration=seconds)
-        tables[length] = (
-            make_af_pipeline()["delineator"].set_params(n_jobs=n_jobs).fit_transform(af.data)
-        )
-    with config_context(skip_parameter_validation=True), parallel_config(n_jobs=n_jobs):
-        evaluate(tables, af)
+    with config_context(skip_parameter_validation=True):
+        evaluate(n_jobs)
 
 
 if __name__ == "__main__":
