@@ -102,7 +102,7 @@ def rescale_energies(energies: dict[str, float], scale: str) -> dict[str, float]
     if scale == "log":
         return {name: math.log10(e) if e > 0 else math.nan for name, e in energies.items()}
     if scale == "share":
-        shares = {}
+        shares: dict[str, float] = {}
         for window in WINDOWS:
             total = sum(energies[energy_name(window, band)] for band in _OCTAVES) or math.nan
             shares |= {

@@ -47,7 +47,7 @@ def p_features(
     local, overall, last = compare(waves, usual), compare(waves, sinus), compare(waves, waves, 1)
     uncancelled = compare(part_of(beats.windows, P), part_of(beats.local, P))
     qrs = _log_size(part_of(beats.local, QRS))
-    error = _log_size(waves - usual) - qrs
+    error: np.ndarray = _log_size(waves - usual) - qrs
     return {
         "p_unlikeness": local.unlikeness,
         "p_size": local.size,
@@ -73,7 +73,7 @@ def fibrillation_features(
     Flutter that is conducted at a fixed ratio is part of the dominant beat and is cancelled with
     it, so the trace is examined as well as the residual.
     """
-    features = {}
+    features: dict[str, Floats] = {}
     qrs = _log_size(part_of(beats.local, QRS))
     for name, signal in (("trace", trace), ("residual", residual)):
         correlation, power, evenness = _autocorrelation(signal, beats.anchors, _LAGS)

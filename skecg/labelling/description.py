@@ -91,7 +91,8 @@ def describe(table: FiducialTable, points: Points) -> Iterator[list[Description]
         low, first, last, high = np.searchsorted(r_peak, limits).tolist()
         if first < last and high - low >= MIN_BEATS:
             block = {name: values[low:high] for name, values in beats.items()}
-            runs = np.cumsum(block["r_peak"] - previous(block["r_peak"]) > _BREAK_S * fs)
+            breaks = block["r_peak"] - previous(block["r_peak"]) > _BREAK_S * fs
+            runs = np.cumsum(breaks, dtype=np.int64)
             own = slice(first - low, last - low)
             with np.errstate(invalid="ignore"):  # NaN stands for unknown throughout
                 leads = [_features(recording, lead, block, fs) for lead in _leads(table, recording)]

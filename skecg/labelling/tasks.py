@@ -76,7 +76,11 @@ def _positions_without(names: tuple[str, ...], parts: tuple[str, ...]) -> Indice
 
 def to_parameters(task: Task, network: Network) -> Parameters:
     """Return a network as named arrays. Half precision is plenty for the weights."""
-    arrays = {"centre": network.centre, "spread": network.spread, "reaches": network.reaches}
+    arrays: Parameters = {
+        "centre": network.centre,
+        "spread": network.spread,
+        "reaches": network.reaches,
+    }
     for i, layer in enumerate(network.layers):
         arrays[f"weights_{i}"] = layer.weights.astype(np.float16)
         arrays[f"biases_{i}"] = layer.biases.astype(np.float16)

@@ -131,7 +131,7 @@ def detrended(windows: Floats32) -> Floats32:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _dot(a: Floats32, b: Floats32) -> float:
+def _dot(a: Floats32, b: Floats32) -> np.float32:
     total = np.float32(0)
     for i in range(len(a)):
         total += a[i] * b[i]

@@ -105,7 +105,7 @@ class _Batches:
         for blackout in self.blackouts:
             gains[np.ix_(rng.random(_EXCERPTS_A_STEP) < blackout.share, blackout.features)] = 0
         inputs = (self.inputs[beats] + shifts[excerpts]) * gains[excerpts]
-        spliced = np.cumsum(rng.random(_EXCERPTS_A_STEP) >= self.recipe.splices)
+        spliced = np.cumsum(rng.random(_EXCERPTS_A_STEP) >= self.recipe.splices, dtype=np.int64)
         return inputs, spliced[excerpts], self.examples.allowed[beats]
 
 
