@@ -73,7 +73,7 @@ def fibrillation_features(
     Flutter that is conducted at a fixed ratio is part of the dominant beat and is cancelled with
     it, so the trace is examined as well as the residual.
     """
-    features: dict[str, Floats] = {}
+    features: dict[str, np.ndarray] = {}
     qrs = _log_size(part_of(beats.local, QRS))
     for name, signal in (("trace", trace), ("residual", residual)):
         correlation, power, evenness = _autocorrelation(signal, beats.anchors, _LAGS)

@@ -178,7 +178,7 @@ def _best_shifts(around: Floats32, dominant: Floats32) -> tuple[Floats, Floats]:
         for lag in range(n_lags):
             x = around[k, lag : lag + size]
             energy = _dot(x, x) - _dot(x, ones) ** 2 - _dot(x, ramp) ** 2
-            scores[lag] = _dot(x, dominant) / math.sqrt(max(energy, 1e-9))
+            scores[lag] = _dot(x, dominant) / math.sqrt(max(float(energy), 1e-9))
             top = lag if scores[lag] > scores[top] else top
         shifts[k], best[k] = top - _MAX_SHIFT, scores[top]
         if 0 < top < n_lags - 1:  # the vertex of the parabola through three scores
