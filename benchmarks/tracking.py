@@ -77,7 +77,7 @@ def slope(delineator: BaseDelineator, beat: Beat, change: Change, noise: float =
     x = np.concatenate(list(_warped(beat, change, amounts)))
     points = delineator.transform([Recording(x + rng.normal(0, noise, len(x)), FS)])[0].to_points()
     measured = points[change.stop] - points[change.start]
-    found = np.isfinite(measured)
+    found = np.isfinite(measured + points["r_peak"])  # a P wave alone belongs to no copy
     if found.sum() < N_BEATS / 2:
         return np.nan
     copies = (points["r_peak"][found] // len(TIMES)).astype(int)
