@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skecg.arrays import Floats
-from skecg.points import BOUNDARIES, INTERVAL_LABELS, PEAKS, WAVES, pair_nearest
+from skecg.points import BOUNDARIES, INTERVAL_LABELS, PEAKS, WAVES, is_reviewed, pair_nearest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -227,8 +227,6 @@ def plot_bland_altman(
         raise ValueError(
             f"Unknown interval {interval!r}: choose from {', '.join(INTERVAL_LABELS)}."
         )
-    from skecg.fiducials.intervals import is_reviewed  # the table's module imports this one
-
     truth = _listed(y_true, "y_true")
     pairs = []
     for tables in zip(truth, _listed(y_pred, "y_pred", len(truth)), strict=True):

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from skecg.arrays import Floats, Indices, Mask
+
 WAVES = {
     "p": ("p_on", "p_peak", "p_off"),
     "qrs": ("qrs_on", "q_peak", "r_peak", "s_peak", "qrs_off"),
@@ -66,3 +68,20 @@ def pair_nearest(
             partner[a] = b
             used.add(b)
     return np.array(partner, dtype=np.intp)
+
+
+def touches(spans: Indices, first: Floats, last: Floats) -> Mask:
+    """Flag the stretches ``[first, last]`` that overlap any of the spans ``[start, stop)``."""
+    if not len(spans):
+        return np.zeros(np.shape(first), dtype=bool)
+    begun = np.searchsorted(np.sort(spans[:, 0]), np.maximum(first, last), side="right")
+    ended = np.searchsorted(np.sort(spans[:, 1]), np.minimum(first, last), side="right")
+    return begun > ended
+
+
+def is_reviewed(table: Any) -> Mask:
+    """Flag a table's rows that lie in a marked stretch, or all of them if it names none."""
+    if table.marked is None:
+        return np.ones(len(table), dtype=bool)
+    times = row_times(table.to_points())
+    return touches(table.marked, times, times)

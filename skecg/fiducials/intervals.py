@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from skecg.arrays import Floats, Indices, Mask
-from skecg.points import pair_nearest, row_times
+from skecg.arrays import Floats, Mask
+from skecg.points import pair_nearest, touches
 
 if TYPE_CHECKING:
     from skecg.fiducials.table import FiducialTable
@@ -50,23 +50,6 @@ def measure_intervals(table: FiducialTable, rr: str | None) -> pd.DataFrame:
     columns["qtc_bazett"] = columns["qt"] / np.sqrt(seconds)
     columns["qtc_fridericia"] = columns["qt"] / np.cbrt(seconds)
     return pd.DataFrame(np.transpose(list(columns.values())), table.index, list(columns))
-
-
-def touches(spans: Indices, first: Floats, last: Floats) -> Mask:
-    """Flag the stretches ``[first, last]`` that overlap any of the spans ``[start, stop)``."""
-    if not len(spans):
-        return np.zeros(np.shape(first), dtype=bool)
-    begun = np.searchsorted(np.sort(spans[:, 0]), np.maximum(first, last), side="right")
-    ended = np.searchsorted(np.sort(spans[:, 1]), np.minimum(first, last), side="right")
-    return begun > ended
-
-
-def is_reviewed(table: FiducialTable) -> Mask:
-    """Flag the rows that lie in a marked stretch, or all of them if the table names none."""
-    if table.marked is None:
-        return np.ones(len(table), dtype=bool)
-    times = row_times(table.to_points())
-    return touches(table.marked, times, times)
 
 
 def removed_beats(table: FiducialTable, r_peaks: Floats) -> Floats | None:

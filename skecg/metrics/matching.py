@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skecg.fiducials import WAVES, FiducialTable, Points, pair_nearest
-from skecg.fiducials.intervals import is_reviewed
+from skecg.points import is_reviewed
 
 WINDOW_MS = 150.0
 

@@ -11,8 +11,7 @@ import numpy as np
 from skecg.arrays import Floats
 from skecg.fiducials import FiducialTable
 from skecg.fiducials.columns import to_floats
-from skecg.fiducials.intervals import touches
-from skecg.points import POINTS, RHYTHMS
+from skecg.points import POINTS, RHYTHMS, touches
 from skecg.viewer.order import limits
 from skecg.viewer.review import Review
 from skecg.viewer.spans import Span, covers

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skecg.arrays import Floats, Mask
-from skecg.fiducials.intervals import touches
+from skecg.points import touches
 
 
 class Span(NamedTuple):

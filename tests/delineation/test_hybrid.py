@@ -97,7 +97,7 @@ def test_fine_tuning_follows_other_marks():
 @pytest.mark.real_data
 def test_ten_records_give_a_usable_model():
     X, y = load_qtdb(return_X_y=True)
-    model = HybridHMMDelineator().fit(X[:100:10], y[:100:10])
+    model = HybridHMMDelineator(n_steps=600).fit(X[:100:10], y[:100:10])
     report = delineation_report(y[5::10], model.transform(X[5::10]))
     assert report.loc["boundaries", "f1"] > 92
     assert report.loc["boundaries", "f1_20ms"] > 58
