@@ -53,7 +53,8 @@ def warm(x: np.ndarray) -> None:
         }
         for name, (long, short) in times.items()
     }
-    write_result("speed", pd.DataFrame.from_dict(rows, orient="index").rename_axis("Delineator"))
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Delineator")
+    write_result("speed", table, merge=True)  # a peer that is not installed keeps its row
 
 
 def process_seconds(program: str, signal: Path, cache: Path) -> float:
