@@ -9,11 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skecg.engine import beats
-from skecg.engine.cleaning import SHORTEST_S, Reading, clean
+from skecg.engine.cleaning import Reading, clean
 from skecg.fiducials import Points
 from skecg.recording import Recording
-
-__all__ = ["SHORTEST_S"]
 
 CHUNK_S = 300.0
 OVERLAP_S = 10.0

@@ -12,7 +12,7 @@ from skecg.arrays import Floats
 from skecg.delineation.mpf.complexes import REACH
 from skecg.delineation.mpf.settings import Settings
 from skecg.delineation.mpf.tracker import CONFIDENCES, LONGEST_RR, WARM_UP, Beat, Tracker, to_points
-from skecg.engine import beats, chunks
+from skecg.engine import beats, cleaning
 from skecg.fiducials import POINTS, FiducialTable, Points
 from skecg.preprocessing import WORKING_FS, Lead, detect_qrs, faults, filters, prepare_lead
 from skecg.preprocessing.quality import NOISE_QUALITY
@@ -200,7 +200,7 @@ class MPFStream:
         self._earliest = self._start = start
         self._last_r -= moved
         self._tracker.slide(moved)
-        usable = len(x) - np.count_nonzero(faulty) >= chunks.SHORTEST_S * self.fs
+        usable = len(x) - np.count_nonzero(faulty) >= cleaning.SHORTEST_S * self.fs
         if not usable and self._tracker.pending is None:
             return None
         return prepare_lead(x, self.fs, start=start, faulty=faulty)
