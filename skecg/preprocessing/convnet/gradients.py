@@ -9,10 +9,28 @@ import numpy as np
 from numba import njit
 
 from skecg.arrays import Floats32, Labels
-from skecg.preprocessing.convnet.simd import add, load, maximum, multiply_add, splat, store
-from skecg.preprocessing.convnet.unet import LANES, PAD, ROWS, Layer, Weights
+from skecg.preprocessing.convnet.simd import (
+    add,
+    load,
+    multiply_add,
+    narrow_zeros,
+    store,
+    where_positive,
+    wide_zeros,
+)
+from skecg.preprocessing.convnet.unet import (
+    LANES,
+    PAD,
+    ROWS,
+    WIDE,
+    Layer,
+    Weights,
+    aligned,
+    aligned_empty,
+)
 
-_NO_FLOOR, _RECTIFIED = np.float32(-1e30), np.float32(0)
+_CROPS_AT_ONCE = 8  # the activations of more do not stay in the processor's cache
+_ROWS_AT_ONCE = 128  # of an activation and its gradient, which then stay in the nearest cache
 
 
 def forward(
@@ -22,9 +40,11 @@ def forward(
     x, inputs = _padded(features), []
     for i, layer in enumerate(layers):
         inputs.append(x)
+        y = _activation(len(x), (x.shape[1] - 2 * PAD) // layer.inputs * layer.outputs)
         skip = x[:0] if layer.skip is None else inputs[layer.skip]
-        floor = _NO_FLOOR if i == len(layers) - 1 else _RECTIFIED
-        x = convolve(x, layer.inputs, weights[f"weights_{i}"], weights[f"bias_{i}"], skip, floor)
+        gate = y[:0] if i == len(layers) - 1 else y
+        convolve(x, layer.inputs, weights[f"weights_{i}"], weights[f"bias_{i}"], skip, gate, y)
+        x = y
     return x[:, PAD:-PAD].reshape(len(x), -1, layers[-1].outputs), inputs
 
 
@@ -39,29 +59,54 @@ def loss_and_gradients(
 
     Each track is a range of outputs with a softmax of its own, and of bits in ``allowed``.
     """
-    logits, inputs = forward(layers, weights, features)
-    logits, dy = logits.copy(), np.zeros(logits.shape, dtype=np.float32)
-    loss = sum(partial_label_loss(logits, allowed, t.start, len(t), dy) for t in tracks)
-    dy, gradients, skipped = _padded(dy), {}, {}
+    total, gradients = 0.0, {k: aligned(np.zeros_like(w), np.float32) for k, w in weights.items()}
+    backwards = [_reversed_taps(layer, weights[f"weights_{i}"]) for i, layer in enumerate(layers)]
+    for first in range(0, len(features), _CROPS_AT_ONCE):
+        some = slice(first, first + _CROPS_AT_ONCE)
+        logits, inputs = forward(layers, weights, features[some])
+        logits, dy = logits.copy(), np.zeros(logits.shape, dtype=np.float32)
+        total += sum(partial_label_loss(logits, allowed[some], t.start, len(t), dy) for t in tracks)
+        _backpropagate(layers, backwards, inputs, _padded(dy / allowed.size), gradients)
+    return total / allowed.size, gradients
+
+
+def _reversed_taps(layer: Layer, weights: Floats32) -> Floats32:
+    """Return the weights of the convolution that gives the gradient of a layer's input."""
+    back = weights.reshape(layer.taps, layer.inputs, -1)[::-1].transpose(0, 2, 1)
+    return aligned(back, np.float32).reshape(-1, layer.inputs)
+
+
+def _backpropagate(
+    layers: Sequence[Layer],
+    backwards: list[Floats32],
+    inputs: list[Floats32],
+    dy: Floats32,
+    gradients: Weights,
+) -> None:
+    """Add to the weights' gradients, given that of the logits."""
+    skipped = {}
     for i, layer in reversed(list(enumerate(layers))):
-        w = weights[f"weights_{i}"]
-        gradients[f"weights_{i}"], gradients[f"bias_{i}"] = weight_gradients(
-            inputs[i], layer.inputs, len(w), dy
-        )
+        x, dw, db = inputs[i], gradients[f"weights_{i}"], gradients[f"bias_{i}"]
+        add_weight_gradients(x, layer.inputs, dy, dw.reshape(-1), db)
         if layer.skip is not None:
             skipped[layer.skip] = dy
-        if i:  # the input's gradient is a convolution too, with the taps reversed
-            back = w.reshape(layer.taps, layer.inputs, -1)[::-1].transpose(0, 2, 1)
-            back = np.ascontiguousarray(back).reshape(-1, layer.inputs)
+        if i:
             no_bias = np.zeros(layer.inputs, dtype=np.float32)
-            dy = convolve(dy, layer.outputs, back, no_bias, skipped.get(i, dy[:0]), _NO_FLOOR)
-            dy *= inputs[i] > 0
-    return loss, gradients
+            dx = _activation(len(x), x.shape[1] - 2 * PAD)
+            convolve(dy, layer.outputs, backwards[i], no_bias, skipped.get(i, dy[:0]), x, dx)
+            dy = dx
+
+
+def _activation(n_crops: int, size: int) -> Floats32:
+    """Return an activation of which only the padding is filled in."""
+    rows = aligned_empty(n_crops * (size + 2 * PAD), np.float32).reshape(n_crops, -1)
+    rows[:, :PAD] = rows[:, -PAD:] = 0
+    return rows
 
 
 def _padded(crops: Floats32) -> Floats32:
     """Lay out an array of shape (n_crops, n_frames, channels) as an activation."""
-    rows = np.zeros((len(crops), crops[0].size + 2 * PAD), dtype=np.float32)
+    rows = _activation(len(crops), crops[0].size)
     rows[:, PAD:-PAD] = crops.reshape(len(crops), -1)
     return rows
 
@@ -78,10 +123,10 @@ def _accumulate(
     width: int,
     count: int,
 ) -> Any:
-    """Add ``a[i + r * down + k * along] * b[j + k * width :][:16]`` over k to each row r."""
+    """Add ``a[i + r * down + k * along] * b[j + k * width :]`` over k to each row r."""
     s0, s1, s2, s3, s4, s5 = tile
     for k in range(count):
-        row, at = load(b, j + k * width), i + k * along
+        row, at = load(b, j + k * width, s0), i + k * along
         s0 = multiply_add(a, at, row, s0)
         s1 = multiply_add(a, at + down, row, s1)
         s2 = multiply_add(a, at + 2 * down, row, s2)
@@ -92,81 +137,104 @@ def _accumulate(
 
 
 @njit(cache=True, nogil=True)
-def _convolve_row(
+def _convolve_columns(
     x: Floats32,
     inputs: int,
     w: Floats32,
     bias: Floats32,
     skip: Floats32,
-    floor: np.float32,
+    gate: Floats32,
     y: Floats32,
+    j: int,
+    zeros: Any,
 ) -> None:
-    """Fill ``y`` for one sequence, with the weights flattened."""
-    outputs, length = len(bias), (len(x) - 2 * PAD) // inputs
-    size, lowest, zero = len(w) // outputs, splat(floor), splat(np.float32(0))
-    for j in range(0, PAD, LANES):
-        store(y, j, zero)
-        store(y, len(y) - PAD + j, zero)
+    """Fill one vector of outputs, from ``j`` on, of one sequence. The weights are flattened."""
+    outputs, length, b = len(bias), (len(x) - 2 * PAD) // inputs, load(bias, j, zeros)
+    size = len(w) // outputs
     for first in range(0, length, ROWS):
         t = min(first, length - ROWS)
         start = PAD + t * inputs - (size - inputs) // 2
-        for j in range(0, outputs, LANES):
-            b = load(bias, j)
-            tile = _accumulate((b, b, b, b, b, b), x, start, inputs, 1, w, j, outputs, size)
-            for r in range(ROWS):
-                at = PAD + (t + r) * outputs + j
-                total = add(tile[r], load(skip, at)) if len(skip) else tile[r]
-                store(y, at, maximum(total, lowest))
+        tile = _accumulate((b, b, b, b, b, b), x, start, inputs, 1, w, j, outputs, size)
+        for r in range(ROWS):
+            at = PAD + (t + r) * outputs + j
+            total = add(tile[r], load(skip, at, b)) if len(skip) else tile[r]
+            store(y, at, total)
+            if len(gate):
+                store(y, at, where_positive(load(gate, at, b), total))
 
 
 @njit(cache=True, nogil=True)
 def convolve(
-    x: Floats32, inputs: int, weights: Floats32, bias: Floats32, skip: Floats32, floor: np.float32
-) -> Floats32:
-    """Return ``max(conv(x) + bias + skip, floor)``. An empty ``skip`` adds nothing.
+    x: Floats32,
+    inputs: int,
+    weights: Floats32,
+    bias: Floats32,
+    skip: Floats32,
+    gate: Floats32,
+    y: Floats32,
+) -> None:
+    """Fill ``y`` with ``conv(x) + bias + skip`` where ``gate`` is positive, and elsewhere with 0.
 
-    ``x`` is read in rows of ``inputs`` numbers, of which there must be six or more. The weights
-    have shape (taps * inputs, outputs), and the outputs must be a multiple of 16.
+    To rectify, give ``y`` itself as the gate. An empty ``skip`` or ``gate`` does nothing. ``x`` is
+    read in rows of ``inputs`` numbers, of which there must be six or more. The weights have shape
+    (taps * inputs, outputs), and the outputs must be a multiple of 16.
     """
-    length = (x.shape[1] - 2 * PAD) // inputs
-    y = np.empty((len(x), length * len(bias) + 2 * PAD), dtype=np.float32)
+    w, n_wide = weights.reshape(-1), len(bias) // WIDE * WIDE
     for n in range(len(x)):
-        added = skip[n] if len(skip) else bias[:0]
-        _convolve_row(x[n], inputs, weights.reshape(-1), bias, added, floor, y[n])
-    return y
+        added, opened = skip[n] if len(skip) else bias[:0], gate[n] if len(gate) else bias[:0]
+        for j in range(0, n_wide, WIDE):
+            _convolve_columns(x[n], inputs, w, bias, added, opened, y[n], j, wide_zeros())
+        for j in range(n_wide, len(bias), LANES):
+            _convolve_columns(x[n], inputs, w, bias, added, opened, y[n], j, narrow_zeros())
 
 
 @njit(cache=True, nogil=True)
-def weight_gradients(
-    x: Floats32, inputs: int, size: int, dy: Floats32
-) -> tuple[Floats32, Floats32]:
-    """Return the gradients of a convolution's weights, which have ``size`` rows, and bias."""
-    length = (x.shape[1] - 2 * PAD) // inputs
-    outputs = (dy.shape[1] - 2 * PAD) // length
-    dw, db = np.empty(size * outputs, dtype=np.float32), np.empty(outputs, dtype=np.float32)
-    z = splat(np.float32(0))
-    for j in range(0, outputs, LANES):
-        for first in range(0, size, ROWS):
-            k, tile = min(first, size - ROWS), (z, z, z, z, z, z)
-            start = PAD + k - (size - inputs) // 2
-            for n in range(len(x)):
-                tile = _accumulate(tile, x[n], start, 1, inputs, dy[n], PAD + j, outputs, length)
-            for r in range(ROWS):
-                store(dw, (k + r) * outputs + j, tile[r])
-        total = z
-        for n in range(len(dy)):
-            row = dy[n]
-            for t in range(length):
-                total = add(total, load(row, PAD + t * outputs + j))
-        store(db, j, total)
-    return dw.reshape(size, outputs), db
+def _add_column_gradients(
+    x: Floats32,
+    inputs: int,
+    dy: Floats32,
+    rows: range,
+    dw: Floats32,
+    db: Floats32,
+    j: int,
+    zeros: Any,
+) -> None:
+    """Add the gradients of one vector of outputs, from ``j`` on, in some rows of one sequence."""
+    outputs, z = len(db), zeros
+    size, column = len(dw) // outputs, PAD + rows.start * outputs + j
+    for first in range(0, size, ROWS):
+        k = min(first, size - ROWS)
+        start = PAD + rows.start * inputs + k - (size - inputs) // 2
+        tile = _accumulate((z, z, z, z, z, z), x, start, 1, inputs, dy, column, outputs, len(rows))
+        for r in range(ROWS):
+            if k + r >= first:  # the last tile overlaps the one before
+                store(dw, (k + r) * outputs + j, add(tile[r], load(dw, (k + r) * outputs + j, z)))
+    total = load(db, j, z)
+    for t in rows:
+        total = add(total, load(dy, PAD + t * outputs + j, z))
+    store(db, j, total)
+
+
+@njit(cache=True, nogil=True)
+def add_weight_gradients(
+    x: Floats32, inputs: int, dy: Floats32, dw: Floats32, db: Floats32
+) -> None:
+    """Add the gradients of a convolution's flattened weights to ``dw``, and its bias's to ``db``."""
+    length, n_wide = (x.shape[1] - 2 * PAD) // inputs, len(db) // WIDE * WIDE
+    for n in range(len(x)):
+        for first in range(0, length, _ROWS_AT_ONCE):
+            rows = range(first, min(first + _ROWS_AT_ONCE, length))
+            for j in range(0, n_wide, WIDE):
+                _add_column_gradients(x[n], inputs, dy[n], rows, dw, db, j, wide_zeros())
+            for j in range(n_wide, len(db), LANES):
+                _add_column_gradients(x[n], inputs, dy[n], rows, dw, db, j, narrow_zeros())
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def partial_label_loss(
     logits: Floats32, allowed: Labels, first: int, n_states: int, gradient: Floats32
 ) -> float:
-    """Return the mean of ``-log P(an allowed state)`` over the samples, and add its gradient.
+    """Return the sum of ``-log P(an allowed state)`` over the samples, and add its gradient.
 
     ``logits`` has a row a frame, with this track's states from ``first`` on. They are interpolated
     to each sample, which teaches the network to place a boundary between its frames.
@@ -174,7 +242,7 @@ def partial_label_loss(
     n_crops, n_frames, _ = logits.shape
     frame = allowed.shape[1] // n_frames
     p = np.empty(n_states, dtype=np.float32)
-    loss, weight = 0.0, np.float32(1 / allowed.size)
+    loss = 0.0
     for b in range(n_crops):
         for t in range(n_frames - 1):
             for step in range(frame):
@@ -193,8 +261,8 @@ def partial_label_loss(
                     inside += p[s] * np.float32(bits >> s & 1)
                 loss -= np.log(inside / total)
                 for s in range(n_states):
-                    g = weight * p[s] * (inside - np.float32(bits >> s & 1) * total)
+                    g = p[s] * (inside - np.float32(bits >> s & 1) * total)
                     g /= total * inside
                     gradient[b, t, first + s] += g - share * g
                     gradient[b, t + 1, first + s] += share * g
-    return loss / allowed.size
+    return loss

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from skecg.arrays import Fixed, Indices
 from skecg.preprocessing.convnet.tile import LARGEST, compute_tile
-from skecg.preprocessing.convnet.unet import LANES, ONE, PAD, ROWS, Layer
+from skecg.preprocessing.convnet.unet import LANES, ONE, PAD, ROWS, WIDE, Layer, aligned
 from skecg.preprocessing.jit import OPTIONS
 
 # Weights get at most this many bits after the point. A sum then overflows only if its result is
@@ -46,7 +46,7 @@ class Network:
             matrices.append(pairs.transpose(2, 0, 3, 1).ravel())
             biases.append(np.rint((bias * ONE + 0.5) * 2**shift))  # the half makes the shift round
             shifts.append(shift)
-        self._weights = np.concatenate(matrices).astype(np.int16)
+        self._weights = aligned(np.concatenate(matrices), np.int16)
         self._biases = np.concatenate(biases).astype(np.int32)
         self._shifts = np.array(shifts, dtype=np.int64)
 
@@ -108,12 +108,12 @@ def _run_layers(
         source -= n_pairs - inputs // 2  # back to the first tap
         for first in range(0, length, ROWS):
             t = first if first + ROWS < length else length - ROWS
-            for j in range(0, outputs, LANES):
+            for j in range(0, outputs, WIDE):
                 at = t * outputs + j
                 own_weights = first_weight + 2 * n_pairs * j
                 compute_tile(
                     pool, weights, biases, source + t * inputs, inputs, target + at, outputs,
-                    skip + at, own_weights, n_pairs, first_bias + j, shift, floor,
+                    outputs - j, skip + at, own_weights, n_pairs, first_bias + j, shift, floor,
                 )  # fmt: skip
         first_weight += 2 * n_pairs * outputs
         first_bias += outputs

@@ -1,7 +1,7 @@
-"""A vector of 16 float32 for numba kernels.
+"""Vectors of float32 for numba kernels.
 
 The network's matrices are so narrow that BLAS spends half of its time packing them, and numba
-does not keep a tile of sums in registers by itself. LLVM maps this type to whatever vector
+does not keep a tile of sums in registers by itself. LLVM maps these types to whatever vector
 registers the processor has.
 """
 
@@ -15,22 +15,25 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
-from skecg.preprocessing.convnet.unet import LANES
+from skecg.preprocessing.convnet.unet import LANES, WIDE
 
 # Callers leave out an intrinsic's first argument, which numba's own type hints do not know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _FLOATS = types.Array(types.float32, 1, "C")
 
 
-class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("skecg_float32x16")
+class _Vector(types.Type):
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(f"skecg_float32x{lanes}")
+
+    @property
+    def llvm(self) -> Any:
+        return ir.VectorType(ir.FloatType(), self.lanes)
 
 
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-_vector = _VectorType()
+register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.llvm))
 
 
 def _operation(signature: Any, build: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
@@ -46,36 +49,44 @@ def _operation(signature: Any, build: Callable[..., Any]) -> tuple[Any, Callable
     return signature, codegen
 
 
-def _as_vector(builder: Any, pointer: Any) -> Any:
-    return builder.bitcast(pointer, _VECTOR.as_pointer())
+def _splat(builder: Any, value: Any, kind: Any) -> Any:
+    first = builder.insert_element(kind(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), kind.count)(None))
 
 
-def _splat(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+def _zeros(lanes: int) -> Any:
+    kind = _Vector(lanes)
+    return kind(), lambda *_: kind.llvm(None)
 
 
 @intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """Return ``array[index : index + 16]``. Like the others, it checks no bounds."""
+def narrow_zeros(_: Any) -> Any:
+    """Return a vector of ``LANES`` zeros."""
+    return _zeros(LANES)
+
+
+@intrinsic
+def wide_zeros(_: Any) -> Any:
+    """Return a vector of ``WIDE`` zeros."""
+    return _zeros(WIDE)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any, like: Any) -> Any:
+    """Return as many numbers from ``index`` on as ``like`` has. No bounds are checked here."""
     return _operation(
-        _vector(_FLOATS, types.intp), lambda b, at: b.load(_as_vector(b, at), align=4)
+        like(_FLOATS, types.intp, like),
+        lambda b, at, v: b.load(b.bitcast(at, v.type.as_pointer()), align=4),
     )
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Set ``array[index : index + 16]``."""
+    """Write a vector from ``index`` on."""
     return _operation(
-        types.none(_FLOATS, types.intp, _vector),
-        lambda b, at, value: b.store(value, _as_vector(b, at), align=4),
+        types.none(_FLOATS, types.intp, vector),
+        lambda b, at, v: b.store(v, b.bitcast(at, v.type.as_pointer()), align=4),
     )
-
-
-@intrinsic
-def splat(_: Any, value: Any) -> Any:
-    """Return 16 copies of a number."""
-    return _operation(_vector(types.float32), _splat)
 
 
 @intrinsic
@@ -83,22 +94,25 @@ def multiply_add(_: Any, array: Any, index: Any, vector: Any, total: Any) -> Any
     """Return ``array[index] * vector + total``."""
 
     def build(builder: Any, at: Any, *operands: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v16f32")
-        return builder.call(function, [_splat(builder, builder.load(at)), *operands])
+        kind, name = vector.llvm, f"llvm.fmuladd.v{vector.lanes}f32"
+        function = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(kind, [kind] * 3), name
+        )
+        return builder.call(function, [_splat(builder, builder.load(at), kind), *operands])
 
-    return _operation(_vector(_FLOATS, types.intp, _vector, _vector), build)
+    return _operation(vector(_FLOATS, types.intp, vector, vector), build)
 
 
 @intrinsic
 def add(_: Any, first: Any, second: Any) -> Any:
     """Return the sum of two vectors."""
-    return _operation(_vector(_vector, _vector), lambda b, u, v: b.fadd(u, v))
+    return _operation(first(first, first), lambda b, u, v: b.fadd(u, v))
 
 
 @intrinsic
-def maximum(_: Any, first: Any, second: Any) -> Any:
-    """Return the greater of two vectors, lane by lane."""
+def where_positive(_: Any, gate: Any, vector: Any) -> Any:
+    """Return the vector, with zeros in the lanes where ``gate`` is not above 0."""
+    zeros = vector.llvm(None)
     return _operation(
-        _vector(_vector, _vector), lambda b, u, v: b.select(b.fcmp_ordered(">", u, v), u, v)
+        vector(vector, vector), lambda b, g, v: b.select(b.fcmp_ordered(">", g, zeros), v, zeros)
     )

@@ -8,13 +8,14 @@ of sums in registers. The code names no processor: LLVM maps it to the vectors t
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-from skecg.preprocessing.convnet.unet import LANES, ROWS
+from skecg.preprocessing.convnet.unet import LANES, ROWS, WIDE
 
 # Callers leave out an intrinsic's first argument, which numba's own type hints do not know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
@@ -59,31 +60,47 @@ def _emit_tile(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         context.make_array(kind)(context, builder, array).data
         for kind, array in zip(signature.args[:3], args[:3], strict=True)
     )
-    source, inputs, target, outputs, skip, first_weight, n_pairs, first_bias, shift, floor = args[
-        3:
-    ]
+    source, inputs, target, outputs, n_left, skip = args[3:9]
+    first_weight, n_pairs, first_bias, shift, floor = args[9:]
 
     def offset(start: Any, count: Any, stride: Any) -> Any:
         return builder.add(start, builder.mul(stride, start.type(count)))
 
-    bias = _load(builder, biases, first_bias, _SUMS)
-    sums = [cgutils.alloca_once_value(builder, bias) for _ in range(ROWS)]
-    with cgutils.for_range(builder, n_pairs) as loop:
-        pairs = _load(builder, weights, offset(first_weight, 2 * LANES, loop.index), _PAIRS)
-        for row, total in enumerate(sums):
-            two = _load(builder, pool, offset(offset(source, row, inputs), 2, loop.index), _I32)
-            repeated = builder.bitcast(_splat(builder, two), _PAIRS)
-            products = _pair_products(builder, repeated, pairs)
-            builder.store(builder.add(builder.load(total), products), total)
-
     by, lowest = (_splat(builder, builder.trunc(value, _I32)) for value in (shift, floor))
     has_skip = builder.icmp_signed(">", skip, skip.type(0))
-    for row, total in enumerate(sums):
-        at = builder.select(has_skip, offset(skip, row, outputs), skip.type(0))
-        added = builder.sext(_load(builder, pool, at, _RESULTS), _SUMS)
-        result = _clamp(builder, builder.add(builder.ashr(builder.load(total), by), added), lowest)
-        place = _pointer(builder, pool, offset(target, row, outputs), _RESULTS)
-        builder.store(builder.trunc(result, _RESULTS), place, align=2)
+
+    def emit(n_vectors: int) -> None:
+        places = list(product(range(ROWS), range(n_vectors)))
+        lanes = skip.type(LANES)
+        sums = [
+            cgutils.alloca_once_value(
+                builder, _load(builder, biases, offset(first_bias, v, lanes), _SUMS)
+            )
+            for _, v in places
+        ]
+        starts = [offset(first_weight, 2 * LANES * v, n_pairs) for v in range(n_vectors)]
+        with cgutils.for_range(builder, n_pairs) as loop:
+            for (row, v), total in zip(places, sums, strict=True):
+                pairs = _load(builder, weights, offset(starts[v], 2 * LANES, loop.index), _PAIRS)
+                two = _load(builder, pool, offset(offset(source, row, inputs), 2, loop.index), _I32)
+                repeated = builder.bitcast(_splat(builder, two), _PAIRS)
+                products = _pair_products(builder, repeated, pairs)
+                builder.store(builder.add(builder.load(total), products), total)
+        for (row, v), total in zip(places, sums, strict=True):
+            within = offset(offset(skip.type(0), row, outputs), v, lanes)
+            at = builder.select(has_skip, builder.add(skip, within), skip.type(0))
+            added = builder.sext(_load(builder, pool, at, _RESULTS), _SUMS)
+            result = builder.add(builder.ashr(builder.load(total), by), added)
+            place = _pointer(builder, pool, builder.add(target, within), _RESULTS)
+            builder.store(builder.trunc(_clamp(builder, result, lowest), _RESULTS), place, align=2)
+
+    if WIDE == LANES:
+        emit(1)
+    else:
+        with builder.if_else(builder.icmp_signed(">=", n_left, n_left.type(WIDE))) as branches:
+            for branch, n_vectors in zip(branches, (WIDE // LANES, 1), strict=True):
+                with branch:
+                    emit(n_vectors)
     return context.get_dummy_value()
 
 
@@ -97,6 +114,7 @@ def compute_tile(
     inputs: Any,
     target: Any,
     outputs: Any,
+    n_left: Any,
     skip: Any,
     first_weight: Any,
     n_pairs: Any,
@@ -104,10 +122,11 @@ def compute_tile(
     shift: Any,
     floor: Any,
 ) -> Any:
-    """Write ``max((x @ w + bias >> shift) + skip, floor)`` for six rows and sixteen outputs.
+    """Write ``max((x @ w + bias >> shift) + skip, floor)`` for six rows and ``WIDE`` outputs.
 
     ``source``, ``target`` and ``skip`` are positions in ``pool``, whose rows lie ``inputs`` and
     ``outputs`` apart. A ``skip`` of 0 or less adds the zeros with which the pool must begin. The
-    weights have the shape (n_pairs, 16, 2). No bounds are checked.
+    weights have the shape (n_pairs, 16, 2) for each 16 outputs. Where fewer than ``WIDE`` outputs
+    are left, 16 are written. No bounds are checked.
     """
-    return types.none(pool, weights, biases, *[types.intp] * 10), _emit_tile
+    return types.none(pool, weights, biases, *[types.intp] * 11), _emit_tile

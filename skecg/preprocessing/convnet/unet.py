@@ -12,12 +12,21 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from llvmlite import binding
+from numba import config
 from numpy.typing import NDArray
 
 from skecg.arrays import Floats32
 
 LANES = 16  # the kernels compute this many outputs at once, so every layer has a multiple
 ROWS = 6  # a tile of 6 by 16 sums fills twelve of AVX2's sixteen registers
+# AVX-512 has the registers for a tile twice as wide, and is kept busy only by one. numba compiles
+# for the host unless it is told the features.
+_FEATURES = config.CPU_FEATURES
+if _FEATURES is None:
+    _FEATURES = binding.get_host_cpu_features().flatten()
+WIDE = 2 * LANES if "+avx512bw" in _FEATURES else LANES
+CACHE_LINE = 64  # bytes; a vector that straddles two lines takes twice as long to load
 PAD = 64  # at least the channels of the taps to one side
 ONE = 256  # 1.0 as a fixed-point feature, activation or logit; so none can pass 128
 
@@ -46,6 +55,20 @@ def unet_layers(inputs: int, first_taps: int, channels: Sequence[int]) -> tuple[
     return (*layers, Layer(3, top, LANES))
 
 
+def aligned_empty(size: int, dtype: type[np.generic]) -> NDArray:
+    """Return an unfilled vector that begins on a cache line."""
+    spare = np.empty(size + CACHE_LINE, dtype)
+    first = -spare.__array_interface__["data"][0] % CACHE_LINE // spare.itemsize
+    return spare[first : first + size]
+
+
+def aligned(values: NDArray, dtype: type[np.generic]) -> NDArray:
+    """Return a copy that begins on a cache line."""
+    copy = aligned_empty(values.size, dtype).reshape(values.shape)
+    copy[...] = values
+    return copy
+
+
 def weight_shapes(layers: Sequence[Layer]) -> dict[str, tuple[int, ...]]:
     """Return the name and shape of each of a network's arrays."""
     shapes: dict[str, tuple[int, ...]] = {}
@@ -57,9 +80,7 @@ def weight_shapes(layers: Sequence[Layer]) -> dict[str, tuple[int, ...]]:
 
 def weights_of(layers: Sequence[Layer], parameters: Mapping[str, NDArray]) -> Weights:
     """Return a copy of the network's own arrays, in the type and layout that the kernels take."""
-    return {
-        name: np.array(parameters[name], np.float32, order="C") for name in weight_shapes(layers)
-    }
+    return {name: aligned(parameters[name], np.float32) for name in weight_shapes(layers)}
 
 
 def initial_weights(layers: Sequence[Layer], rng: np.random.Generator) -> Weights:
@@ -73,7 +94,7 @@ def initial_weights(layers: Sequence[Layer], rng: np.random.Generator) -> Weight
         elif layer.taps == 3 and layer.inputs == layer.outputs:
             w *= 0.4
             w[layer.inputs : 2 * layer.inputs] += 0.8 * np.eye(layer.inputs)
-        weights[f"weights_{i}"] = w.astype(np.float32)
+        weights[f"weights_{i}"] = aligned(w, np.float32)
         weights[f"bias_{i}"] = np.zeros(layer.outputs, dtype=np.float32)
     return weights
 
