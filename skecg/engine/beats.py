@@ -145,7 +145,8 @@ def to_native(points: Points, lead: Lead, positions: Sequence[str], snap: bool) 
     if snap:  # the extremum at the recording's own rate lies between our samples
         qrs = slice(Q_PEAK, S_PEAK + 1)
         peaks = np.minimum(np.maximum(np.rint(working[qrs]), 0), len(lead.signal) - 1)
-        kernels.snap_peaks(peaks, matrix[qrs], lead.signal, lead.native, reach)
+        snapped = matrix[qrs].reshape(-1)  # a view, since whole rows lie together
+        kernels.snap_peaks(peaks.ravel(), snapped, lead.signal, lead.native, reach)
     if np.count_nonzero(lead.faulty):
         _step_off_dropouts(matrix, lead.faulty, 6 * reach)
     put_in_order(matrix)

@@ -19,7 +19,9 @@ def runs(mask: Mask) -> NDArray[np.intp]:
     """Return the ``[start, stop)`` of each run of True, of shape (n, 2)."""
     if not np.count_nonzero(mask):
         return np.empty((0, 2), dtype=np.intp)
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, dtype=bool)
+    padded[1:-1] = mask
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def find_faults(x: Signal, fs: float) -> Mask:

@@ -77,16 +77,16 @@ def snap_peaks(peaks: Floats, snapped: Floats, signal: Signal, native: Signal, r
     ``peaks`` holds the same points as indices of ``signal``, whose bend says which way to look.
     """
     last = len(signal) - 1
-    for row in range(peaks.shape[0]):
-        for beat in range(peaks.shape[1]):
-            if peaks[row, beat] == peaks[row, beat]:  # not NaN
-                k, i = int(peaks[row, beat]), int(snapped[row, beat])
-                bend = 2 * signal[k] - signal[k - 2 if k > 2 else 0]
-                bend -= signal[k + 2 if k + 2 < last else last]
-                for j in range(i - reach, i + reach + 1):
-                    if 0 <= j < len(native) and bend * (native[j] - native[i]) > 0:
-                        i = j
-                snapped[row, beat] = i
+    for point in range(len(peaks)):
+        peak = peaks[point]
+        if peak == peak:  # not NaN
+            k, i = int(peak), int(snapped[point])
+            bend = 2 * signal[k] - signal[k - 2 if k > 2 else 0]
+            bend -= signal[k + 2 if k + 2 < last else last]
+            for j in range(i - reach, i + reach + 1):
+                if 0 <= j < len(native) and bend * (native[j] - native[i]) > 0:
+                    i = j
+            snapped[point] = i
 
 
 @njit(fastmath=_SUMS_IN_ANY_ORDER, **OPTIONS)
@@ -99,16 +99,17 @@ def measure_slopes(x: Signal, beats: Indices, slopes: Floats32, sizes: Floats) -
     for k in range(len(beats)):
         before = steepest = after = 0.0
         for j in range(_WINDOW):
-            i = beats[k] - BEFORE + j
+            i, slope = beats[k] - BEFORE + j, 0.0
             if 4 <= i < len(x) - 3:
-                later = x[i] + x[i + 1] + x[i + 2] + x[i + 3]
-                slopes[k, j] = slope = (later - x[i - 1] - x[i - 2] - x[i - 3] - x[i - 4]) / 4
+                for step in range(4):
+                    slope += (x[i + step] - x[i - 1 - step]) / 4
+                slopes[k, j], size = slope, abs(slope)
                 if j < BEFORE - HALF_QRS:
-                    before += abs(slope)
+                    before += size
                 elif j >= BEFORE + HALF_QRS:
-                    after += abs(slope)
-                elif abs(slope) > steepest:
-                    steepest = abs(slope)
+                    after += size
+                elif size > steepest:
+                    steepest = size
         sizes[0, k], sizes[1, k], sizes[2, k] = before, steepest, after
 
 

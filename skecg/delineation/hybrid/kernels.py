@@ -1,4 +1,4 @@
-"""The decoder's loops over frames: the tracks' posteriors, the Viterbi path and the waves' ends."""
+"""The decoder's loops over frames: the Viterbi path and the waves' ends."""
 
 from __future__ import annotations
 
@@ -14,24 +14,6 @@ from skecg.preprocessing.jit import OPTIONS
 #: The rows that :func:`read_waves` fills in.
 ON, TURN, OFF, HIGHEST, MEAN = range(5)
 _SURE = 1 - 1e-6  # the greatest posterior that float32 can tell from 1
-
-
-@njit(**OPTIONS)
-def softmax(logits: Fixed, first: int, stop: int, decay: Floats32, out: Floats32) -> None:
-    """Fill in the posteriors of one track's states. ``decay[d]`` is the exponential of ``-d``."""
-    last = len(decay) - 1
-    for t in range(len(logits)):
-        top = logits[t, np.uint64(first)]
-        for s in range(first + 1, stop):
-            top = logits[t, np.uint64(s)] if logits[t, np.uint64(s)] > top else top
-        total = np.float32(0)
-        for s in range(first, stop):
-            below = top - logits[t, np.uint64(s)]
-            out[t, np.uint64(s)] = weight = decay[np.uint64(below if below < last else last)]
-            total += weight
-        share = np.float32(1) / total
-        for s in range(first, stop):
-            out[t, np.uint64(s)] *= share
 
 
 @njit(**OPTIONS)
@@ -67,38 +49,36 @@ def viterbi(
 
 
 @njit(**OPTIONS)
-def read_waves(posteriors: Floats32, rise: int, edges: Indices, out: Floats) -> None:
+def read_waves(wave: Floats32, rising: Floats32, edges: Indices, out: Floats) -> None:
     """Fill in, for each wave, its ends and turn in frames, and its highest and mean posterior.
 
-    ``edges`` holds each wave's first frame and the one after its last, and ``rise`` the first of
-    its two states. An end lies where the wave's posterior passes half of its highest, which is the
-    median of where it is, given that the wave is there. ``out`` starts as NaN, and an end that the
-    signal cuts off stays so.
+    ``wave`` is the posterior of both of its states, and ``rising`` the first's less the second's.
+    ``edges`` holds each wave's first frame and the one after its last. An end lies where the
+    posterior passes half of its highest, which is the median of where it is, given that the wave
+    is there. ``out`` starts as NaN, and an end that the signal cuts off stays so.
     """
-    n_frames = len(posteriors)
     for k in range(out.shape[1]):
         start, stop = edges[2 * k], edges[2 * k + 1]
         highest = total = lead = best_lead = 0.0
         turn = start - 1
         for t in range(start, stop):
-            rising, falling = posteriors[t, rise], posteriors[t, rise + 1]
-            highest = rising + falling if rising + falling > highest else highest
-            total, lead = total + rising + falling, lead + rising - falling
+            here = wave[t]
+            highest = here if here > highest else highest
+            total, lead = total + here, lead + rising[t]
             if lead > best_lead:
                 best_lead, turn = lead, t
-        out[HIGHEST, k], out[MEAN, k], out[TURN, k] = highest, total / (stop - start), turn + 0.5
+        share = 0.5
         if start <= turn < stop - 1:
-            before = posteriors[turn, rise] - posteriors[turn, rise + 1]
-            after = posteriors[turn + 1, rise + 1] - posteriors[turn + 1, rise]
-            out[TURN, k] = turn + before / (before + after)
+            before = rising[turn]
+            share = before / (before - rising[turn + 1])
+        out[HIGHEST, k], out[MEAN, k], out[TURN, k] = highest, total / (stop - start), turn + share
         level = highest / 2
         for side in range(2):
             step, t = 2 * side - 1, start + side * (stop - 1 - start)
-            while posteriors[t, rise] + posteriors[t, rise + 1] < level:
+            while wave[t] < level:
                 t -= step
-            while 0 <= t + step < n_frames:
-                inside = (posteriors[t, rise] + posteriors[t, rise + 1]) * _SURE
-                outside = (posteriors[t + step, rise] + posteriors[t + step, rise + 1]) * _SURE
+            while 0 <= t + step < len(wave):
+                inside, outside = wave[t] * _SURE, wave[t + step] * _SURE
                 if outside < level or outside > inside:  # the latter is the next wave of its kind
                     # Training interpolates the logits between frames, and so must this.
                     odds = inside / (1 - inside)

@@ -42,23 +42,25 @@ def _place_slow_peaks(x: Signal, points: Matrix, row: int, half: int, smooth: Fl
         if guess != guess:  # NaN
             continue
         first = int(guess + 0.5) - middle
-        for i in range(len(smooth)):
-            total = 0.0
-            for j in range(first + i - half, first + i + half + 1):
-                total += (half + 1 - abs(j - first - i)) * x[
-                    0 if j < 0 else j if j < last else last
-                ]
-            smooth[i] = total
-        bend = 2 * smooth[middle] - smooth[middle - side] - smooth[middle + side]
         is_cut = on != on or off != off  # then the end of the signal may have taken the peak
-        best, least = np.nan if is_cut else guess, np.inf
-        for i in range(1, len(smooth) - 1):
-            left, right = smooth[i] - smooth[i - 1], smooth[i] - smooth[i + 1]
-            if right != 0 and left * right >= 0 and not (first + i <= on or first + i >= off):
-                fits = right * bend >= 0 and abs(i - middle) <= half + 2
-                cost = abs(i - middle) + (0.0 if fits else np.inf if is_cut else len(smooth))
-                if cost < least:
-                    best, least = first + i + 0.5 * (left - right) / (left + right), cost
+        best, least, skipped = np.nan if is_cut else guess, np.inf, middle - side
+        while least >= len(smooth) and skipped >= 0:  # close by, and then everywhere
+            for i in range(skipped, len(smooth) - skipped):
+                total = 0.0
+                for j in range(-half, half + 1):
+                    at = first + i + j
+                    total += (half + 1 - abs(j)) * x[0 if at < 0 else at if at < last else last]
+                smooth[i] = total
+            bend = 2 * smooth[middle] - smooth[middle - side] - smooth[middle + side]
+            for i in range(skipped + 1, len(smooth) - skipped - 1):
+                here = smooth[i]
+                left, right, cost = here - smooth[i - 1], here - smooth[i + 1], abs(i - middle)
+                if right != 0 and left * right >= 0 and not (first + i <= on or first + i >= off):
+                    if right * bend < 0 or cost > half + 2:
+                        cost += np.inf if is_cut else len(smooth)
+                    if cost < least:
+                        best, least = first + i + 0.5 * (left - right) / (left + right), cost
+            skipped -= middle - side
         points[row, beat] = best
 
 

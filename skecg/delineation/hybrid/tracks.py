@@ -23,6 +23,7 @@ from skecg.delineation.hybrid.states import (
 )
 from skecg.preprocessing.convnet.tile import LARGEST
 from skecg.preprocessing.convnet.unet import ONE
+from skecg.preprocessing.faults import runs
 
 #: The ventricles' moves, with their costs in log probability. A segment between two waves may be
 #: too short to see, and now and then a T wave is absent.
@@ -36,7 +37,7 @@ MOVES = {
 }
 _SOURCES = np.array([[*sources, state][:2] for state, sources in MOVES.items()], dtype=np.uint8)
 _COSTS = ONE * np.array([[*sources.values(), 0][:2] for sources in MOVES.values()], dtype=np.int64)
-_DECAY = np.exp(-np.arange(24 * ONE) / ONE).astype(np.float32)
+_LEAST_LOG = np.float32(-24)  # of a posterior; far smaller floats are slow to compute with
 _FAINTEST_P = 0.03  # the posterior from which a P wave is worth weighing
 _F_STEP, _F_REACH = 4, 70  # frames, and so many steps to either side: 4.5 s
 _QRS_REACH = 10  # frames from a given R peak in which its QRS must lie
@@ -44,10 +45,16 @@ _QRS_REACH = 10  # frames from a given R peak in which its QRS must lie
 
 def posteriors(logits: Fixed) -> Floats32:
     """Return the probability of each state, of shape (n_frames, 10). Each track sums to 1."""
-    out = np.empty((len(logits), len(TRACK_STATES)), dtype=np.float32)
-    for track in (VENTRICULAR, ATRIAL):
-        kernels.softmax(logits, track.start, track.stop, _DECAY, out)
-    return out
+    # Each state's frames lie together, which numpy and the readers of one state are quickest with.
+    curves = logits.T[: len(TRACK_STATES)].astype(np.float32, order="C")
+    by_track = [curves[track.start : track.stop] for track in (VENTRICULAR, ATRIAL)]
+    for own in by_track:
+        own -= np.maximum.reduce(own)
+    curves *= np.float32(1 / ONE)
+    np.exp(np.maximum(curves, _LEAST_LOG, out=curves), out=curves)
+    for own in by_track:
+        own /= np.add.reduce(own)
+    return curves.T
 
 
 def ventricular_path(logits: Fixed) -> NDArray[np.uint8]:
@@ -88,11 +95,10 @@ def f_waves_around(probabilities: Floats32, frames: Floats) -> Floats:
 
 
 def _waves(probabilities: Floats32, rise: int, inside: Mask) -> Floats:
-    padded = np.zeros(len(inside) + 2, dtype=bool)
-    padded[1:-1] = inside
-    edges = (padded[1:] != padded[:-1]).nonzero()[0]
+    edges = runs(inside).ravel()
     out = np.full((kernels.MEAN + 1, len(edges) // 2), np.nan)
-    kernels.read_waves(probabilities, rise, np.ascontiguousarray(edges, dtype=np.int64), out)
+    first, second = probabilities[:, rise], probabilities[:, rise + 1]
+    kernels.read_waves(first + second, first - second, edges.astype(np.int64), out)
     return out
 
 
