@@ -17,6 +17,10 @@ from skecg.fiducials import FiducialTable
 from skecg.points import POINTS, Points
 from skecg.recording import Recording
 
+# In seconds of a human heart.
+CONTEXT_S = 24.0  # holds the 18 s over which a lead's gain is measured
+LOOK_AHEAD_S = 3.5  # what the networks need to see after a sample to judge it
+
 
 class Stream(ABC):
     """A running delineation of one lead.

@@ -164,3 +164,20 @@ def test_misuse():
     assert len(stream.flush()) == len(stream.flush()) == 0
     with pytest.raises(ValueError, match="flushed"):
         stream.push([0.0])
+
+
+def test_no_interval_spans_a_gap():
+    x = simulate(60)[0]
+    x[4000:5000], x[9000:11000] = np.nan, np.random.default_rng(0).normal(0, 0.6, 2000)
+    table = run(np.split(x, 60))
+    seconds = pd.Series(np.diff(table.gaps).ravel() / 250).groupby(list(table.gap_causes)).sum()
+    assert seconds.to_dict() == pytest.approx({"missing": 4, "noise": 8}, abs=0.7)
+    assert table.intervals()["rr"].max() < 1300
+
+
+def test_an_animal_is_streamed_at_its_own_speed():
+    x = simulate(30, heart_rate=110)[0]  # played five times as fast
+    stream = MPFDelineator(species="mouse").stream(1250)
+    table = pd.concat([stream.push(x), stream.flush()])
+    pd.testing.assert_frame_equal(table, run([x]), check_exact=True)
+    assert len(table) in (54, 55)

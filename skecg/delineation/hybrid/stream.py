@@ -11,7 +11,7 @@ from skecg.engine import beats, chunks
 from skecg.engine.cleaning import clean
 from skecg.engine.doubts import describe_animal
 from skecg.engine.gaps import clip_gaps
-from skecg.engine.stream import Stream
+from skecg.engine.stream import CONTEXT_S, LOOK_AHEAD_S, Stream
 from skecg.exceptions import SignalWarning
 from skecg.points import Points
 from skecg.preprocessing import WORKING_FS
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 
 # All in seconds of a human heart.
 _BLOCK_S = 1.0
-_WINDOW_S = 24.0  # holds the 18 s over which a lead's gain is measured
-_LOOK_AHEAD_S = 3.5
 _SEAM_S = 0.5  # how far the end of a table may move, to fall between two beats
 _ANIMAL_VOTES = 3  # looks that must find an animal's beats before the warning is given
 
@@ -45,12 +43,12 @@ class HybridStream(Stream):
     def __init__(self, delineator: HybridHMMDelineator, fs: float) -> None:
         self._delineator, self._runner = delineator, delineator._runner()
         speed, columns = self._runner.speed, delineator._extra_columns
-        super().__init__(fs, speed, columns, block_s=_BLOCK_S, window_s=_WINDOW_S)
+        super().__init__(fs, speed, columns, block_s=_BLOCK_S, window_s=CONTEXT_S)
         self._done = 0  # rows before this sample have been returned
         self._animal_votes = 0
 
     def _is_due(self) -> bool:
-        return self.n_samples > (_LOOK_AHEAD_S + _SEAM_S) * self._human_fs
+        return self.n_samples > (LOOK_AHEAD_S + _SEAM_S) * self._human_fs
 
     def _look(self, final: bool) -> list[Points]:
         if not self.n_samples:
@@ -64,7 +62,7 @@ class HybridStream(Stream):
 
         stop = self.n_samples
         if not final:
-            border, reach = stop - _LOOK_AHEAD_S * self._human_fs, _SEAM_S * self._human_fs
+            border, reach = stop - LOOK_AHEAD_S * self._human_fs, _SEAM_S * self._human_fs
             stop = max(round(chunks.find_seam([found.points], border, reach)), self._done)
         rows = slice(*np.searchsorted(beats.anchors(found.points), [self._done, stop]))
         self._gaps += clip_gaps(found.gaps, self._done, stop)

@@ -243,7 +243,8 @@ class MPFDelineator(BaseDelineator):
             raise ValueError("A stream needs its sampling rate in Hz, as in stream(fs=250).")
         nothing = inputs.open_source(Recording([np.nan], fs), None)  # checks the rate
         fitted = self if hasattr(self, "parameters_") else clone(self).fit([nothing])
-        return MPFStream(fitted._settings, fitted._seed, nothing.fs)
+        fitted._runner().check_rate(nothing)
+        return MPFStream(fitted._settings, fitted._seed, nothing.fs, fitted._speed)
 
     def waveforms(self, x: Any) -> Bunch:
         """Return each beat's estimated P and T waveforms, without their baseline.

@@ -5,20 +5,18 @@ from __future__ import annotations
 from collections import deque
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 
-from skecg.arrays import Floats
 from skecg.delineation.mpf.complexes import REACH
 from skecg.delineation.mpf.settings import Settings
 from skecg.delineation.mpf.tracker import CONFIDENCES, LONGEST_RR, WARM_UP, Beat, Tracker, to_points
 from skecg.engine import beats, cleaning
-from skecg.fiducials import POINTS, FiducialTable, Points
+from skecg.engine.gaps import clip_gaps
+from skecg.engine.stream import CONTEXT_S, LOOK_AHEAD_S, Stream
+from skecg.points import POINTS, Points
 from skecg.preprocessing import WORKING_FS, Lead, detect_qrs, faults, filters, prepare_lead
 from skecg.preprocessing.quality import NOISE_QUALITY
-from skecg.recording import Recording
 
-_COLUMNS = (*POINTS, *CONFIDENCES, "quality")
+# Times are those of a human heart.
 _WINDOW_S = 10.0
 # The detector takes its scale from the window, so most of that must hold ECG. After a silence
 # the window is short, and grows again from the first beats.
@@ -29,7 +27,7 @@ _STEEP = 0.3  # of the steepest block nearby: a QRS may lie in it
 _NEARBY_BLOCKS, _IDLE_BLOCKS = 50, 12
 
 
-class MPFStream:
+class MPFStream(Stream):
     """A running delineation of one lead. :meth:`MPFDelineator.stream` makes it.
 
     Attributes
@@ -46,90 +44,29 @@ class MPFStream:
     as a recording would be, and the new beats go to the particle filters. A beat is returned about
     0.25 s after the next R peak, or 3 s after its own if none comes. The first beats, and those
     after 4.5 s without one, wait for a warm-up of five beats or 4 s.
+
+    Gaps are reported 3.5 to 5 s late, so a false beat where noise or fibrillation begins may have
+    been returned by then.
     """
 
-    def __init__(self, settings: Settings, seed: int, fs: float) -> None:
-        self.fs, self.n_samples = fs, 0
+    def __init__(self, settings: Settings, seed: int, fs: float, speed: float = 1.0) -> None:
+        columns = dict.fromkeys(CONFIDENCES, "float")
+        super().__init__(fs, speed, columns, block_s=_BLOCK_S, window_s=CONTEXT_S)
         self._tracker = Tracker(settings, seed)
-        self._block = round(_BLOCK_S * fs)
-        up, down = filters.resampling_ratio(fs, WORKING_FS)
+        up, down = filters.resampling_ratio(self._human_fs, WORKING_FS)
         self._step = down / up
-        self._window = round(_WINDOW_S * fs)
-        self._buffer = np.empty(2 * (self._window + self._block))
-        self._buffer_start = 0
         self._steepness: deque[float] = deque(maxlen=_NEARBY_BLOCKS)
         self._idle = 0  # blocks since the last look
         self._earliest = 0  # the first sample that a window may hold
         self._start = 0  # of the last window
         self._last_r = -np.inf  # in that window, at 250 Hz
         self._quality = np.nan  # of the waiting beat
-        self._warm = self._closed = False
-        self._n_beats = 0
-        self._empty = FiducialTable.from_points(dict.fromkeys(_COLUMNS, np.empty(0)), fs=fs)
-
-    def push(self, samples: ArrayLike) -> FiducialTable:
-        """Take the next samples, and return the beats that they finish.
-
-        Parameters
-        ----------
-        samples : array-like of shape (n_times,), or a number
-            In any unit. Push NaN for samples that were lost, so that time stays right.
-
-        Returns
-        -------
-        FiducialTable
-            Often empty. It has the columns of ``transform``, in samples since the start of the
-            stream. Each beat is returned once, and the index numbers the beats.
-        """
-        if self._closed:
-            raise ValueError("This stream was flushed. Call stream(fs) for a new one.")
-        x, parts = self._check(samples), []
-        while len(x):
-            count = min(len(x), self._block - self.n_samples % self._block)
-            self._store(x[:count])
-            x = x[count:]
-            if self.n_samples % self._block == 0 and self._is_due():
-                parts += self._look(final=False)
-        return self._table(parts)
-
-    def flush(self) -> FiducialTable:
-        """End the stream, and return the beats that were still waiting.
-
-        Returns
-        -------
-        FiducialTable
-        """
-        parts = [] if self._closed else self._look(final=True)
-        self._closed = True
-        return self._table(parts)
-
-    def __repr__(self) -> str:
-        seconds = self.n_samples / self.fs
-        return f"MPFStream({seconds:.6g} s at {self.fs:g} Hz, {self._n_beats} beats)"
-
-    def _check(self, samples: ArrayLike) -> Floats:
-        if np.ndim(samples) > 1:
-            raise ValueError(
-                f"A stream takes one lead, of shape (n_times,); got {np.shape(samples)}. "
-                "Make one stream for each lead."
-            )
-        if np.ndim(samples) == 0:
-            samples = np.reshape(samples, 1)
-        return Recording(samples, self.fs).read()[0] if np.size(samples) else np.empty(0)
-
-    def _store(self, x: Floats) -> None:
-        held = self.n_samples - self._buffer_start
-        if held + len(x) > len(self._buffer):
-            keep = len(self._buffer) // 2
-            self._buffer[:keep] = self._buffer[held - keep : held]
-            self._buffer_start, held = self.n_samples - keep, keep
-        self._buffer[held : held + len(x)] = x
-        self.n_samples += len(x)
+        self._warm = False
+        self._judged = 0  # the gaps before this sample have been reported
 
     def _is_due(self) -> bool:
         """Tell whether to look now. Looking after every block would only cost more."""
-        held = self.n_samples - self._buffer_start
-        block = self._buffer[max(held - self._block - 1, 0) : held]
+        block = self._since(max(self.n_samples - self._block - 1, 0))
         swing = float(block.max()) - float(block.min())
         self._steepness.append(swing if swing < np.inf else 0.0)
         self._idle += 1
@@ -145,6 +82,7 @@ class MPFStream:
     def _look(self, final: bool) -> list[Points]:
         """Search the last seconds for new beats, and return those that they finish."""
         self._idle = 0
+        self._report_gaps(final)
         lead = self._clean_window()
         if lead is None:
             return []
@@ -164,7 +102,7 @@ class MPFStream:
             self._tracker.warm_up(lead, r_peaks[ready].tolist())
             self._warm = True
             self._earliest = max(
-                self._earliest, round(lead.start + r_peaks[0] * lead.step - self.fs)
+                self._earliest, round(lead.start + r_peaks[0] * lead.step - self._human_fs)
             )
 
         finished: list[Beat] = []
@@ -185,14 +123,24 @@ class MPFStream:
         points = beats.select(points, np.isfinite(points["r_peak"]))
         return [beats.to_native(points, lead, (), snap=True)]
 
+    def _report_gaps(self, final: bool) -> None:
+        """Judge, about once a second, the signal that is old enough to be seen in its context."""
+        stop = self.n_samples if final else self.n_samples - round(LOOK_AHEAD_S * self._human_fs)
+        if stop - self._judged >= (1 if final else self._human_fs):
+            start = max(self.n_samples - self._window, 0)
+            reading = cleaning.clean(self._since(start)[None], start, self.fs, self._speed)
+            self._gaps += clip_gaps(reading.gaps, self._judged, stop)
+            self._judged = stop
+
     def _clean_window(self) -> Lead | None:
         """Return the last seconds as a lead, if any are usable, and count positions in it."""
-        last_beat, silence = self._start + self._last_r * self._step, round(_SILENCE_S * self.fs)
+        fs, last_beat = self._human_fs, self._start + self._last_r * self._step
+        window, silence = round(_WINDOW_S * fs), round(_SILENCE_S * fs)
         if self._warm and self._tracker.pending is None and self.n_samples - last_beat > silence:
-            self._warm, self._earliest = False, round(last_beat + self.fs)  # past its T wave
-        start = max(self._earliest, self.n_samples - (self._window if self._warm else silence))
-        x = self._buffer[start - self._buffer_start : self.n_samples - self._buffer_start]
-        faulty = faults.find_faults(x, self.fs) if len(x) else np.empty(0, dtype=bool)
+            self._warm, self._earliest = False, round(last_beat + fs)  # past its T wave
+        start = max(self._earliest, self.n_samples - (window if self._warm else silence))
+        x = self._since(start)
+        faulty = faults.find_faults(x, fs) if len(x) else np.empty(0, dtype=bool)
         # A fault is dropped whole, since a short rest of it would no longer be recognised.
         skipped = int(faulty.argmin()) if len(x) and self._tracker.pending is None else 0
         start, x, faulty = start + skipped, x[skipped:], faulty[skipped:]
@@ -200,17 +148,7 @@ class MPFStream:
         self._earliest = self._start = start
         self._last_r -= moved
         self._tracker.slide(moved)
-        usable = len(x) - np.count_nonzero(faulty) >= cleaning.SHORTEST_S * self.fs
+        usable = len(x) - np.count_nonzero(faulty) >= cleaning.SHORTEST_S * fs
         if not usable and self._tracker.pending is None:
             return None
-        return prepare_lead(x, self.fs, start=start, faulty=faulty)
-
-    def _table(self, parts: list[Points]) -> FiducialTable:
-        points = beats.concatenate(parts) if parts else {"r_peak": np.empty(0)}
-        count = len(points["r_peak"])
-        if not count:
-            return self._empty.copy()
-        table = FiducialTable.from_points({name: points[name] for name in _COLUMNS}, fs=self.fs)
-        table.index = pd.RangeIndex(self._n_beats, self._n_beats + count)
-        self._n_beats += count
-        return table
+        return prepare_lead(x, self.fs, start=start, faulty=faulty, speed=self._speed)
