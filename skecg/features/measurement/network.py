@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,20 +10,12 @@ from skecg.arrays import Floats32
 from skecg.engine.storage import Parameters
 from skecg.features.measurement.spatial import N_CURVES
 from skecg.points import BOUNDARIES
+from skecg.preprocessing.convnet.unet import Layer
 
 #: Channels at frames of 8, 16, ... 128 ms.
 CHANNELS = (24, 32, 32, 32, 32)
 #: One score a frame for each boundary, and a last one that says whether there is a P wave.
 N_OUTPUTS = len(BOUNDARIES) + 1
-
-
-class Layer(NamedTuple):
-    """A convolution. Reading its input in wider or narrower rows halves or doubles the frames."""
-
-    taps: int
-    inputs: int
-    outputs: int
-    skip: int | None = None  # the layer whose input is added to this one's output
 
 
 def _layers() -> tuple[Layer, ...]:
