@@ -2,7 +2,7 @@
 
 python -m benchmarks.clinic FOLDER [CHECK ...]
 
-FOLDER holds the folds' networks, as ``scripts.rebuild_hybrid --folds`` and
+FOLDER holds the folds' networks, as ``scripts.rebuild_hybrid`` and
 ``scripts.rebuild_readability --folds`` write them.
 """
 

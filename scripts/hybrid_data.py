@@ -32,8 +32,9 @@ RDB_FULLY_MARKED = ("sinus", "sinus_bradycardia", "sinus_irregular", "af", "flut
 # blurring, a boundary of RDB may lie anywhere within this margin. All in samples at 250 Hz.
 _ENVELOPE_MARGIN = {"p": 3, "qrs": 1, "t": 3}
 _HALF_QRS, _HALF_P = 35, 25  # the farthest that a wave reaches from a mark on its peak
-# Made-up rhythms are mostly made of RDB, so that the precise marks are mostly seen as they are.
-_PRECISE_VARIETY, _RDB_VARIETY = 0.6, 1.3
+# Scales how often made-up rhythms are made of a database. LUDB's marks are the most precise, so they
+# are most often seen as they are.
+_VARIETY = {"ludb": 0.55, "qtdb": 1.0, "rdb": 0.8}
 _NO_F = ANY_ATRIAL & ~bits(states.F_WAVE)
 
 
@@ -83,7 +84,7 @@ def qtdb() -> Iterator[Source]:
     data = load_qtdb()
     for name, recording, table in zip(data.records, data.data, data.target, strict=True):
         for lesson in lessons_from(make_examples(recording, table, [0, 1], 0)):
-            yield Source("qtdb", name, replace(lesson, variety=_PRECISE_VARIETY))
+            yield Source("qtdb", name, replace(lesson, variety=_VARIETY["qtdb"]))
 
 
 def ludb() -> Iterator[Source]:
@@ -93,7 +94,7 @@ def ludb() -> Iterator[Source]:
         for lesson in lessons_from(make_examples(data.data[i], data.target[i], [0], 0)):
             if any("III degree AV" in line for line in diagnoses):  # most P waves are unmarked
                 lesson.allowed[lesson.allowed & ANY_P == 0] &= ANY_VENTRICULAR
-            yield Source("ludb", data.records[i], replace(lesson, variety=_PRECISE_VARIETY))
+            yield Source("ludb", data.records[i], replace(lesson, variety=_VARIETY["ludb"]))
 
 
 def rdb() -> Iterator[Source]:
@@ -104,12 +105,12 @@ def rdb() -> Iterator[Source]:
     for name, rhythm in pd.read_csv(folder / "records.csv")[["record", "rhythm"]].to_numpy():
         record = cleaned(folder / name, names)
         waves = [
-            (wave, int(np.ceil(on * record.per_sample)), int(np.ceil(off * record.per_sample)))
+            (wave, round(on * record.per_sample), round(off * record.per_sample))
             for wave, on, off in marks[name].sort_values("on")[["wave", "on", "off"]].to_numpy()
         ]
         n_times = record.leads.shape[1]
         allowed = _rdb_ventricles(waves, n_times) | _rdb_atria(waves, n_times, rhythm)
-        yield Source("rdb", name, Lesson(record.leads, allowed, _RDB_VARIETY))
+        yield Source("rdb", name, Lesson(record.leads, allowed, _VARIETY["rdb"]))
 
 
 Waves = list[tuple[str, int, int]]

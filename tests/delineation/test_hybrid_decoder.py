@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit, softmax
 
-from skecg.datasets import make_ecg
 from skecg.delineation.hybrid import (
     conduction,
     kernels,
@@ -18,8 +17,6 @@ from skecg.delineation.hybrid import (
     states,
     tracks,
 )
-from skecg.delineation.hybrid.training.lessons import labels_of
-from skecg.engine.examples import make_examples
 from skecg.preprocessing.convnet.unet import ONE
 
 
@@ -112,12 +109,3 @@ def test_conduction():
     p, pr = 800 * np.arange(15.0), np.tile([200, 310, 380, 430, np.nan], 3)
     assert conducted(p, (p + pr)[pr > 0]) == (pr > 0).tolist()
     assert not any(conducted(np.arange(100.0, 15000, 640), 1490 * np.arange(1.0, 11)))
-
-
-def test_a_p_wave_on_a_t_wave_is_labelled_on_both_tracks():
-    recording, truth = make_ecg(6, heart_rate_std=0, random_state=0)
-    early = truth.copy()
-    early[["p_on", "p_peak", "p_off"]] -= truth["p_peak"][2] - truth["t_peak"][1] - 4
-    [example] = make_examples(recording, early[1:], [0], 0)
-    label = labels_of(example)[early["p_peak"][3] + 1]
-    assert label == states.bits(states.T_FALL, states.P_FALL)

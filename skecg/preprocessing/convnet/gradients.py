@@ -219,7 +219,7 @@ def _add_column_gradients(
 def add_weight_gradients(
     x: Floats32, inputs: int, dy: Floats32, dw: Floats32, db: Floats32
 ) -> None:
-    """Add the gradients of a convolution's flattened weights to ``dw``, and its bias's to ``db``."""
+    """Add the gradients of a convolution's weights to ``dw``, flattened, and its bias to ``db``."""
     length, n_wide = (x.shape[1] - 2 * PAD) // inputs, len(db) // WIDE * WIDE
     for n in range(len(x)):
         for first in range(0, length, _ROWS_AT_ONCE):

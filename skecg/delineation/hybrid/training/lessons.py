@@ -117,6 +117,8 @@ def lessons_from(examples: Iterable[Example]) -> list[Lesson]:
 
 def labels_of(example: Example) -> Labels:
     """Return the states that an example's marks allow on both tracks."""
+    # A state begins at the sample nearest to its mark. The next one would be late on average.
+    example = replace(example, points={k: np.rint(v) for k, v in example.points.items()})
     # The ventricles are labelled as if no P wave were marked, since one may lie on a T wave.
     no_p = dict.fromkeys(WAVES["p"], np.full(len(example.points["r_peak"]), np.nan))
     allowed = _VENTRICULAR_LABEL[replace(example, points=example.points | no_p).allowed_states()]
@@ -131,7 +133,7 @@ def labels_of(example: Example) -> Labels:
 def _atrial_labels(example: Example, reviewed: NDArray[np.bool_]) -> Labels:
     """Label the P waves. Between two beats without one, the atria may rest or fibrillate."""
     allowed = np.where(reviewed, bits(states.NO_P, states.F_WAVE), 0).astype(np.uint16)
-    waves = np.ceil([example.points[point] for point in WAVES["p"]])
+    waves = np.array([example.points[point] for point in WAVES["p"]])
     waves = waves[:, np.isfinite(waves[1])]
     r_peaks = example.points["r_peak"]
     for start, stop in pairwise([0, *r_peaks[np.isfinite(r_peaks)].astype(int), len(allowed)]):
