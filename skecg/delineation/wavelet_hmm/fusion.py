@@ -47,13 +47,14 @@ class Weighting(NamedTuple):
 
 
 P_WEIGHTING = Weighting((0.2, 0.7, 1.0, 0.8, 0.1, 0.02), onset_blur=0.0, offset_blur=0.2)
-QRS_WEIGHTING = Weighting((0.1, 1.0, 1.0, 0.02, 0.01, 0.01), onset_blur=0.17, offset_blur=0.17)
+QRS_WEIGHTING = Weighting((0.3, 1.0, 0.7, 0.02, 0.01, 0.01), onset_blur=0.3, offset_blur=0.28)
 T_WEIGHTING = Weighting((0.2, 0.5, 1.0, 1.0, 0.3, 0.05), onset_blur=0.1, offset_blur=0.1)
 
 _AGREEMENT = 5.0  # samples; a level this far from another gets half of that one's support
 # A QRS starts and ends too gently for the fine levels to see. Cardiologists mark its onset and
 # offset so many times farther from its centre.
-_QRS_ONSET_REACH, _QRS_OFFSET_REACH = 1.3, 1.15
+_QRS_ONSET_REACH, _QRS_OFFSET_REACH = 1.36, 1.18
+_MOST_GROWTH = 4.0  # samples; the ends of a wide complex are no gentler
 _SHORTEST_T = 10  # samples; the model cannot skip a wave, so an absent one shows as a sliver
 
 
@@ -69,8 +70,10 @@ def fuse_levels(
     qrs = combine(waves.qrs, levels, QRS_WEIGHTING, rule)
     if rule == "weighted":
         # The QRS grows into the segments beside it, and never into another wave.
-        on = np.fmax(centres + _QRS_ONSET_REACH * (qrs.on - centres), np.minimum(p.off, qrs.on))
-        off = np.fmin(centres + _QRS_OFFSET_REACH * (qrs.off - centres), np.maximum(t.on, qrs.off))
+        before = np.minimum((_QRS_ONSET_REACH - 1) * (centres - qrs.on), _MOST_GROWTH)
+        after = np.minimum((_QRS_OFFSET_REACH - 1) * (qrs.off - centres), _MOST_GROWTH)
+        on = np.fmax(qrs.on - before, np.minimum(p.off, qrs.on))
+        off = np.fmin(qrs.off + after, np.maximum(t.on, qrs.off))
         qrs = Edges(on, off)
     return Waves(p, qrs, t)
 
