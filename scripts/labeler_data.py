@@ -18,13 +18,15 @@ import pandas as pd
 
 import skecg
 from scripts.folds import N_FOLDS, fold_of
+from scripts.labeler_variants import variant
 from skecg import BaseDelineator, FiducialTable, Recording
 from skecg.datasets import add_noise, load_mitdb, load_svdb, make_ecg
 from skecg.datasets.download import database_folder
 from skecg.delineation import shipped_path
+from skecg.preprocessing.convnet.noises import Noises
 
 SINUS = ("sinus", "sinus_bradycardia", "sinus_irregular", "sinus_tachycardia")
-N_SIMULATED, N_PAROXYSMS = 300, 80
+N_SIMULATED, N_PAROXYSMS, VARIANTS_A_RECORD = 300, 80, 20
 #: Where signals, tables and features are kept between runs.
 CACHE = Path("build/labeler")
 
@@ -61,6 +63,17 @@ def _typed(database: str, loaded: Any) -> Iterator[Case]:
             single, beats = _one_lead(recording, lead), reference.copy()
             beats.recording = single
             yield Case(database, name, fold_of(database, name), single, lead == main, beats)
+
+
+def variants() -> Iterator[Case]:
+    """Yield altered excerpts of the Holter records, each in its patient's fold."""
+    noises = Noises(np.random.default_rng(0))
+    for database, loaded in (("mitdb", load_mitdb()), ("svdb", load_svdb())):
+        for name, recording, beats in zip(loaded.records, loaded.data, loaded.target, strict=True):
+            whole = Recording(recording.read(), recording.fs)
+            for _ in range(VARIANTS_A_RECORD):
+                altered, fold = variant(whole, beats, noises), fold_of(database, name)
+                yield Case("variants", name, fold, altered.recording, False, altered)
 
 
 def cinc2017() -> Iterator[Case]:
@@ -132,6 +145,7 @@ def paroxysms() -> Iterator[Case]:
 SOURCES: dict[str, Callable[[], Iterator[Case]]] = {
     "mitdb": lambda: _typed("mitdb", load_mitdb()),
     "svdb": lambda: _typed("svdb", load_svdb()),
+    "variants": variants,
     "cinc2017": cinc2017,
     "rdb": lambda: _resting("rdb", "records.csv", n_other_leads=2),
     "simulated": lambda: chain(simulated(), paroxysms()),

@@ -1,6 +1,6 @@
 """Rebuild the shipped BeatLabeler, and with --folds also one for each fold.
 
-    python -m scripts.rebuild_parameters hybrid --folds FOLDER
+    python -m scripts.rebuild_hybrid FOLDER
     python -m scripts.rebuild_labeler --folds FOLDER
 
 The first command leaves hybrid-K.npz in the folder, and this one adds labeler-K.npz, which saw
@@ -27,7 +27,7 @@ from skecg.labelling.estimator import SHIPPED_PATH
 from skecg.labelling.lessons import Lesson
 from skecg.labelling.tasks import BEAT_TYPE, NOISE, RHYTHM, TASKS, Task
 
-DATABASES = ("mitdb", "svdb", "cinc2017", "rdb", "simulated")
+DATABASES = ("mitdb", "svdb", "variants", "cinc2017", "rdb", "simulated")
 # What a strip's diagnosis allows each of its beats to be. A strip called sinus rhythm in RDB may
 # hold ectopic beats, and CinC's "other" is mostly sinus rhythm that is fast, slow or has some.
 ALLOWED = {
@@ -47,9 +47,13 @@ ALLOWED = {
 # How often training draws from each source.
 SHARES = {
     "beat_type": {
-        "mitdb": 26, "svdb": 46, "excerpts": 12, "cinc2017": 10, "rdb": 2, "simulated": 4,
+        "mitdb": 26, "svdb": 46, "variants": 60, "excerpts": 12,
+        "cinc2017": 10, "rdb": 2, "simulated": 4,
     },
-    "rhythm": {"mitdb": 6, "svdb": 9, "excerpts": 3, "cinc2017": 43, "rdb": 36, "simulated": 3},
+    "rhythm": {
+        "mitdb": 6, "svdb": 9, "variants": 3, "excerpts": 3,
+        "cinc2017": 43, "rdb": 36, "simulated": 3,
+    },
 }  # fmt: skip
 # Strips of the diagnoses that are hardest to tell are drawn this many times as often as the others.
 EMPHASIS = {"A": 1.5, "O": 2.0, "flutter": 3.0, "af": 1.3}
@@ -80,7 +84,7 @@ def allowed_classes(task: Task, case: Case) -> Mask:
         types = reference["beat_type"].mask(reference["symbol"].isin(["/", "f"]), "N")
         reference = reference.assign(beat_type=types)
     allowed = lessons.allowed_classes(task, case.table, reference)
-    if task is RHYTHM and case.database == "svdb":
+    if task is RHYTHM and case.database in ("svdb", "variants"):
         # SVDB marks no rhythms, but nobody marks S beats in AF.
         is_s = (lessons.allowed_classes(BEAT_TYPE, case.table, reference) == [0, 1, 0, 0]).all(1)
         near_s = np.convolve(is_s, np.ones(41), "same") > 0
