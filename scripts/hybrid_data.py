@@ -32,8 +32,8 @@ RDB_FULLY_MARKED = ("sinus", "sinus_bradycardia", "sinus_irregular", "af", "flut
 # blurring, a boundary of RDB may lie anywhere within this margin. All in samples at 250 Hz.
 _ENVELOPE_MARGIN = {"p": 3, "qrs": 1, "t": 3}
 _HALF_QRS, _HALF_P = 35, 25  # the farthest that a wave reaches from a mark on its peak
-# Scales how often made-up rhythms are made of a database. LUDB's marks are the most precise, so they
-# are most often seen as they are.
+# Scales how often made-up rhythms are made of a database. LUDB's marks are the most precise, so
+# they are most often seen as they are.
 _VARIETY = {"ludb": 0.55, "qtdb": 1.0, "rdb": 0.8}
 _NO_F = ANY_ATRIAL & ~bits(states.F_WAVE)
 
