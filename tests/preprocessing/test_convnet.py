@@ -1,3 +1,8 @@
+import os
+import pickle
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy.special import logsumexp
@@ -67,6 +72,22 @@ def test_integers_give_the_dense_reference(layers, n_frames):
     np.testing.assert_allclose(
         Network(layers, weights).run(features) / unet.ONE, expected, atol=0.03
     )
+
+
+def test_integers_are_the_same_on_the_plainest_processor(tmp_path):
+    rng = np.random.default_rng(0)
+    network = Network(LAYERS, random_weights(LAYERS, rng))
+    features = rng.integers(-2 * unet.ONE, 2 * unet.ONE, (56, 12), dtype="int16")
+    program = (
+        "import pickle, sys; network, features = pickle.load(sys.stdin.buffer);"
+        "sys.stdout.buffer.write(network.run(features).tobytes())"
+    )
+    plain = subprocess.check_output(
+        [sys.executable, "-c", program],
+        input=pickle.dumps((network, features)),
+        env=os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)},
+    )
+    assert plain == network.run(features).tobytes()
 
 
 def test_input_that_the_kernel_would_overrun_is_refused():
