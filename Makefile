@@ -42,7 +42,7 @@ parameters: $(VENV)/.has-parquet
 	$(BIN)/python -m scripts.rebuild_readability
 	$(BIN)/python -m scripts.rebuild_hybrid $(FOLDS)
 	$(BIN)/python -m scripts.rebuild_parameters
-	$(BIN)/python -m scripts.rebuild_labeler
+	$(BIN)/python -m scripts.rebuild_labeler --folds $(FOLDS)
 	$(BIN)/python -m scripts.train_median_beat
 
 $(BIN)/python:

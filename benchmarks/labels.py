@@ -1,6 +1,6 @@
 """Beat types and rhythms from the raw signal, for patients left out of all training.
 
-python -m scripts.rebuild_parameters hybrid --folds FOLDER
+python -m scripts.rebuild_hybrid FOLDER
 python -m scripts.rebuild_labeler --folds FOLDER
 python -m benchmarks.labels FOLDER
 """

@@ -30,7 +30,7 @@ RDB_FULLY_MARKED = ("sinus", "sinus_bradycardia", "sinus_irregular", "af", "flut
 
 # RDB marks the envelope of all leads and LUDB each lead by itself. To keep the two conventions from
 # blurring, a boundary of RDB may lie anywhere within this margin. All in samples at 250 Hz.
-_ENVELOPE_MARGIN = {"p": 3, "qrs": 1, "t": 3}
+_ENVELOPE_MARGIN = {"p": 1, "qrs": 1, "t": 3}
 _HALF_QRS, _HALF_P = 35, 25  # the farthest that a wave reaches from a mark on its peak
 # Scales how often made-up rhythms are made of a database. LUDB's marks are the most precise, so
 # they are most often seen as they are.

@@ -49,11 +49,10 @@ STAGES = [
     *(Stage(f"plateau{k}", 150_000, PEAK_RATE, PEAK_RATE, 0.45, 0.2) for k in range(3)),
     Stage("fall0", 150_000, PEAK_RATE, 0.0100, plain_share=0.45, uneven_share=0.2),
     Stage("fall1", 150_000, 0.0100, 0.0080, plain_share=0.6, uneven_share=0.2),
-    Stage("fall2", 150_000, 0.0080, 0.0062, plain_share=0.6, uneven_share=0.2),
-    Stage("fall3", 150_000, 0.0062, 0.0044, plain_share=0.6, uneven_share=0.3),
-    Stage("fall4", 150_000, 0.0044, 0.0027, plain_share=0.6, uneven_share=0.3),
-    Stage("fall5", 150_000, 0.0027, 0.0012, plain_share=0.6, uneven_share=0.4),
-    Stage("hybrid", 150_000, 0.0012, 0.0, plain_share=0.6, uneven_share=0.5),
+    Stage("fall2", 150_000, 0.0080, 0.0058, plain_share=0.6, uneven_share=0.2),
+    Stage("fall3", 150_000, 0.0058, 0.0036, plain_share=0.6, uneven_share=0.3),
+    Stage("fall4", 150_000, 0.0036, 0.0016, plain_share=0.6, uneven_share=0.4),
+    Stage("hybrid", 150_000, 0.0016, 0.0, plain_share=0.6, uneven_share=0.5),
 ]
 NETWORKS = [*map(str, range(N_FOLDS)), "all"]
 _WARM_UP_CROPS = 1000
