@@ -30,11 +30,10 @@ RDB_FULLY_MARKED = ("sinus", "sinus_bradycardia", "sinus_irregular", "af", "flut
 
 # RDB marks the envelope of all leads and LUDB each lead by itself. To keep the two conventions from
 # blurring, a boundary of RDB may lie anywhere within this margin. All in samples at 250 Hz.
-_ENVELOPE_MARGIN = {"p": 1, "qrs": 1, "t": 3}
+_ENVELOPE_MARGIN = {"p": 3, "qrs": 1, "t": 3}
 _HALF_QRS, _HALF_P = 35, 25  # the farthest that a wave reaches from a mark on its peak
-# Scales how often made-up rhythms are made of a database. LUDB's marks are the most precise, so
-# they are most often seen as they are.
-_VARIETY = {"ludb": 0.55, "qtdb": 1.0, "rdb": 0.8}
+# Made-up rhythms are mostly made of RDB, so that the precise marks are mostly seen as they are.
+_PRECISE_VARIETY, _RDB_VARIETY = 0.6, 1.3
 _NO_F = ANY_ATRIAL & ~bits(states.F_WAVE)
 
 
@@ -84,7 +83,7 @@ def qtdb() -> Iterator[Source]:
     data = load_qtdb()
     for name, recording, table in zip(data.records, data.data, data.target, strict=True):
         for lesson in lessons_from(make_examples(recording, table, [0, 1], 0)):
-            yield Source("qtdb", name, replace(lesson, variety=_VARIETY["qtdb"]))
+            yield Source("qtdb", name, replace(lesson, variety=_PRECISE_VARIETY))
 
 
 def ludb() -> Iterator[Source]:
@@ -94,7 +93,7 @@ def ludb() -> Iterator[Source]:
         for lesson in lessons_from(make_examples(data.data[i], data.target[i], [0], 0)):
             if any("III degree AV" in line for line in diagnoses):  # most P waves are unmarked
                 lesson.allowed[lesson.allowed & ANY_P == 0] &= ANY_VENTRICULAR
-            yield Source("ludb", data.records[i], replace(lesson, variety=_VARIETY["ludb"]))
+            yield Source("ludb", data.records[i], replace(lesson, variety=_PRECISE_VARIETY))
 
 
 def rdb() -> Iterator[Source]:
@@ -110,7 +109,7 @@ def rdb() -> Iterator[Source]:
         ]
         n_times = record.leads.shape[1]
         allowed = _rdb_ventricles(waves, n_times) | _rdb_atria(waves, n_times, rhythm)
-        yield Source("rdb", name, Lesson(record.leads, allowed, _VARIETY["rdb"]))
+        yield Source("rdb", name, Lesson(record.leads, allowed, _RDB_VARIETY))
 
 
 Waves = list[tuple[str, int, int]]

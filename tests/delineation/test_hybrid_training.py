@@ -5,8 +5,7 @@ import pytest
 
 from skecg.datasets import make_ecg
 from skecg.delineation.hybrid import states
-from skecg.delineation.hybrid.training.crops import CropSampler
-from skecg.delineation.hybrid.training.lessons import Lesson, labels_of
+from skecg.delineation.hybrid.training.lessons import labels_of
 from skecg.engine.examples import make_examples
 from skecg.preprocessing.faults import runs
 
@@ -29,17 +28,3 @@ def test_labels_are_on_time_at_any_rate(fs):
         marks, begins = truth[point].dropna().to_numpy(float) * 250 / fs, runs(labels & wave > 0)
         nearest = begins[np.abs(begins[:, :1] - marks).argmin(axis=0), 0]
         assert np.mean((nearest - marks)[2:-2]) == pytest.approx(0, abs=0.13)
-
-
-@pytest.mark.parametrize("n_times", [1500, 9000])
-def test_a_plain_crop_keeps_each_sample_with_its_label(n_times):
-    counter = np.arange(1, n_times + 1)
-    lesson = Lesson(counter[None].astype("f"), (counter % 7 + 1).astype("uint16"), variety=1e-9)
-    sampler = CropSampler([lesson], [1.0], np.random.default_rng(0), plain_share=1)
-    for _ in range(20):
-        x, labels = sampler.crop()
-        inside = labels > 0
-        samples = np.rint(x[inside] / np.median(np.diff(x[inside])))
-        assert inside.sum() >= min(n_times, len(x)) - 64
-        assert (np.diff(samples) == 1).all()
-        np.testing.assert_array_equal(labels[inside], samples % 7 + 1)

@@ -23,16 +23,16 @@ _CROP = CROP_FRAMES * FRAME
 
 #: What is made of a lesson whose beats are fully marked, and how often. The rest stays as it is.
 SCENES = {
-    "fast": 0.065,
-    "infant": 0.035,
-    "slow": 0.02,
-    "pauses": 0.015,
-    "no_p": 0.045,
-    "fibrillation": 0.02,
+    "fast": 0.08,
+    "infant": 0.04,
+    "slow": 0.03,
+    "pauses": 0.02,
+    "no_p": 0.055,
+    "fibrillation": 0.03,
     "flutter": 0.01,
     "long_pr": 0.05,
-    "dropped": 0.035,
-    "two_to_one": 0.05,
+    "dropped": 0.03,
+    "two_to_one": 0.045,
     "complete": 0.06,
 }
 _WITHOUT_P = ("no_p", "fibrillation", "flutter")
@@ -42,9 +42,7 @@ _BLOCKS = ("long_pr", "dropped", "two_to_one", "complete")
 class CropSampler:
     """Draws batches of varied crops, from each lesson in proportion to its weight.
 
-    Of the crops that keep their rhythm, ``plain_share`` are not varied at all. That suits many
-    patients, where a varied wave no longer ends quite where its mark says. In ``uneven_share`` of
-    the others, the waves' widths change much from beat to beat.
+    In a share of them, ``uneven_share``, the waves' widths change much from beat to beat.
     """
 
     def __init__(
@@ -53,9 +51,8 @@ class CropSampler:
         weights: Floats,
         rng: np.random.Generator,
         uneven_share: float = 0.0,
-        plain_share: float = 0.0,
     ) -> None:
-        self.uneven_share, self.plain_share = uneven_share, plain_share
+        self.uneven_share = uneven_share
         self.lessons, self.rng, self._noises = lessons, rng, Noises(rng)
         self._lesson_edges = np.cumsum(weights)[:-1] / np.sum(weights)
         self._scene_edges = np.cumsum(list(SCENES.values()))
@@ -68,21 +65,12 @@ class CropSampler:
 
     def crop(self) -> tuple[Signal, Labels]:
         """Return one stretch of signal and its labels."""
-        return self.crop_of(self.lessons[self.choose()])
-
-    def choose(self) -> int:
-        """Return the index of a lesson, drawn by its weight."""
-        return int(np.searchsorted(self._lesson_edges, self.rng.random()))
-
-    def crop_of(self, lesson: Lesson) -> tuple[Signal, Labels]:
-        """Return a stretch of one lesson's signal, and its labels."""
         rng = self.rng
+        lesson = self.lessons[int(np.searchsorted(self._lesson_edges, rng.random()))]
         draw = rng.random() / lesson.variety
         scene = [*SCENES, "as_it_is"][np.searchsorted(self._scene_edges, draw)]
         if lesson.loop is None or not _suits(scene, lesson.allowed[lesson.loop]):
             scene = "as_it_is"
-        if scene == "as_it_is" and self.plain_share and rng.random() < self.plain_share:
-            return self._plain(lesson)
         piece = self._draw(lesson, scene)
         self._scale_waves(piece)
         if scene in _WITHOUT_P:
@@ -94,15 +82,6 @@ class CropSampler:
         elif scene in _BLOCKS:
             conduction.disturb(piece, scene, rng)
         return self._record(piece, noisy=rng.random() < (0.6 if scene == "no_p" else 0.3))
-
-    def _plain(self, lesson: Lesson) -> tuple[Signal, Labels]:
-        """Cut a stretch from one lead, and change only its gain."""
-        rng, n_times = self.rng, len(lesson.allowed)
-        middle = lesson.known[rng.integers(len(lesson.known))]
-        at = round(strip.crop_start(middle, n_times, _CROP, rng)) + np.arange(_CROP)
-        x = lesson.leads[rng.integers(len(lesson.leads))].take(at, mode="clip").astype(float)
-        gain = rng.lognormal(0, 0.1) * (-1 if rng.random() < 0.08 else 1)
-        return gain * x, lesson.allowed.take(at, mode="clip") * ((at >= 0) & (at < n_times))
 
     def _draw(self, lesson: Lesson, scene: str) -> Strip:
         """Mix the lesson's leads, and give their beats the scene's timing."""
