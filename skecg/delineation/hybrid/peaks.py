@@ -57,7 +57,9 @@ def _place_slow_peaks(x: Signal, points: Matrix, row: int, half: int, smooth: Fl
                 left, right, cost = here - smooth[i - 1], here - smooth[i + 1], abs(i - middle)
                 if right != 0 and left * right >= 0 and not (first + i <= on or first + i >= off):
                     if right * bend < 0 or cost > half + 2:
-                        cost += np.inf if is_cut else len(smooth)
+                        if is_cut:
+                            continue
+                        cost += len(smooth)
                     if cost < least:
                         best, least = first + i + 0.5 * (left - right) / (left + right), cost
             skipped -= middle - side

@@ -66,7 +66,8 @@ def loss_and_gradients(
         logits, inputs = forward(layers, weights, features[some])
         logits, dy = logits.copy(), np.zeros(logits.shape, dtype=np.float32)
         total += sum(partial_label_loss(logits, allowed[some], t.start, len(t), dy) for t in tracks)
-        _backpropagate(layers, backwards, inputs, _padded(dy / allowed.size), gradients)
+        dy *= np.float32(1 / allowed.size)
+        _backpropagate(layers, backwards, inputs, _padded(dy), gradients)
     return total / allowed.size, gradients
 
 

@@ -22,7 +22,7 @@ LANES = 16  # the kernels compute this many outputs at once, so every layer has 
 ROWS = 6  # a tile of 6 by 16 sums fills twelve of AVX2's sixteen registers
 # AVX-512 has the registers for a tile twice as wide, and is kept busy only by one. numba compiles
 # for the host unless it is told the features.
-_FEATURES = config.CPU_FEATURES
+_FEATURES = config.CPU_FEATURES  # type: ignore[attr-defined]
 if _FEATURES is None:
     _FEATURES = binding.get_host_cpu_features().flatten()
 WIDE = 2 * LANES if "+avx512bw" in _FEATURES else LANES
