@@ -13,6 +13,7 @@ OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,  # they fuse array expressions, and these kernels have none
     # Without numba's reference counting a kernel compiles a fifth sooner, but cannot allocate.
     # numba has no public name for this switch.
     "_nrt": False,
