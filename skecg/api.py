@@ -68,7 +68,7 @@ def delineate(
     True
     """
     source, delineator = _prepare(signal, fs, lead, lead_names, species, method, n_jobs)
-    [table] = delineator.transform([source])
+    table = delineator._transform_one(source)
     if labels:
         from skecg.labelling import shipped_labeler
 

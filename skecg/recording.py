@@ -16,13 +16,14 @@ from skecg.leads import find_lead
 MILLIVOLTS = {"mV": 1.0, "uV": 1e-3, "V": 1e3}
 MAX_LEADS = 256
 MAX_FS = 100_000.0
+_NUMBER = int | float | Real  # the abstract class is slow to ask, so it comes last
 
 
 def check_fs(fs: object) -> float:
     """Return a sampling rate as a float, or raise an error that says what is wrong with it."""
     if isinstance(fs, np.ndarray) and fs.size == 1:
         fs = fs.item()
-    if isinstance(fs, bool) or not isinstance(fs, Real) or not 0 < float(fs) <= MAX_FS:
+    if isinstance(fs, bool) or not isinstance(fs, _NUMBER) or not 0 < float(fs) <= MAX_FS:
         raise ValueError(
             f"fs must be the sampling rate in Hz, above 0 and at most {MAX_FS:g}; got {fs!r}."
         )
@@ -79,7 +80,7 @@ class Recording:
             signal = signal.T
         samples = _check_signal(signal)
         self.__dict__["_signal"] = samples
-        self._describe(np.atleast_2d(samples).shape, fs, leads, name, r_peaks, units)
+        self._describe((1, *samples.shape)[-2:], fs, leads, name, r_peaks, units)
 
     def _describe(
         self,
@@ -152,7 +153,7 @@ class Recording:
         int
         """
         if lead is None:
-            return find_lead(self.leads or (), "II") or 0
+            return (find_lead(self.leads, "II") or 0) if self.leads else 0
         if isinstance(lead, str):
             if (position := find_lead(self.leads or (), lead)) is not None:
                 return position

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
@@ -10,6 +11,7 @@ from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
@@ -26,6 +28,7 @@ from skecg.engine.runner import Runner
 from skecg.engine.species import SPEED_RANGE, SPEEDS, speed_of
 from skecg.engine.storage import Parameters
 from skecg.engine.tables import Delineation, table_columns
+from skecg.exceptions import SignalWarning
 from skecg.fiducials import POINTS, FiducialTable, FiducialTables, Points
 from skecg.metrics import delineation_score
 from skecg.preprocessing import Lead
@@ -293,8 +296,11 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         return examples
 
     def _runner(self) -> Runner:
-        positions = [name for name, kind in self._extra_columns.items() if kind == "position"]
-        return Runner(self.lead, self._seed, positions, self._snaps_peaks, self._speed)
+        return Runner(self.lead, self._seed, self._positions, self._snaps_peaks, self._speed)
+
+    @property
+    def _positions(self) -> list[str]:
+        return [name for name, kind in self._extra_columns.items() if kind == "position"]
 
     @property
     def _speed(self) -> float:
@@ -329,6 +335,14 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         """
         points, gaps, warning = self._find_beats(recording, n_jobs, progress)
         return self._arrays(points, recording, gaps)._replace(warning=warning)
+
+    def _transform_one(self, source: inputs.Source) -> FiducialTable:
+        """Do what :meth:`transform` does, for one checked source and without a batch's costs."""
+        recording = inputs.open_source(source, self.fs)
+        found = self._find_arrays(recording, effective_n_jobs(self.n_jobs))
+        if found.warning:
+            warnings.warn(f"{batch.name_of(source)}: {found.warning}", SignalWarning, stacklevel=3)
+        return found.to_table(recording)
 
     def _find_details(self, recording: Recording, delineate: Callable[[Lead], Points]) -> Points:
         """Run over a recording a variant of ``_delineate`` that returns more about each beat."""
@@ -370,7 +384,7 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
             points = self._reconcile(points)
         return Delineation(
             columns=table_columns(points, self._extra_columns),
-            positions=(*POINTS, *self._runner().positions),
+            positions=(*POINTS, *self._positions),
             gaps=gaps or (),
             lead=found_in,
             speed=self._speed,

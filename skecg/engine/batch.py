@@ -60,10 +60,14 @@ def tabulate(
         raise errors[0]
     for i, (source, problem) in enumerate(zip(sources, problems, strict=True)):
         if problem:
-            name = source if isinstance(source, str) else source.name or f"X[{i}]"
             skipped = "skipped. " if isinstance(problem, Exception) else ""
-            warnings.warn(f"{name}: {skipped}{problem}", SignalWarning, stacklevel=3)
+            warnings.warn(f"{name_of(source, i)}: {skipped}{problem}", SignalWarning, stacklevel=3)
     return tables
+
+
+def name_of(source: inputs.Source, position: int = 0) -> str:
+    """Return what a warning calls a source."""
+    return source if isinstance(source, str) else source.name or f"X[{position}]"
 
 
 def _try_source(

@@ -8,19 +8,29 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from skecg.arrays import Floats
+from skecg.engine.matrix import (  # noqa: F401  (0.1.0 had the rows' names here)
+    P_OFF,
+    P_ON,
+    P_PEAK,
+    Q_PEAK,
+    QRS_OFF,
+    QRS_ON,
+    R_PEAK,
+    S_PEAK,
+    T_OFF,
+    T_ON,
+    T_PEAK,
+    Matrix,
+    blank_unseen,
+    put_in_order,
+    to_samples,
+)
 from skecg.fiducials import POINTS, Points, pair_nearest
-from skecg.preprocessing import WORKING_FS, Lead, beat_quality, kernels
+from skecg.preprocessing import WORKING_FS, Lead, beat_quality
 
-#: The eleven points as rows and the beats as columns.
-Matrix = Floats
-
-P_ON, P_PEAK, P_OFF, QRS_ON, Q_PEAK, R_PEAK, S_PEAK, QRS_OFF, T_ON, T_PEAK, T_OFF = range(11)
 SAME_BEAT = 0.15 * WORKING_FS
 _ALL_POINTS = frozenset(POINTS)
 _GAP_GUARD = 8  # samples; the edge of a gap can look like a QRS
-#: For each point, the peak that it cannot stand without.
-_PEAK_OF = np.array([P_PEAK] * 3 + [R_PEAK] * 5 + [T_PEAK] * 3)
 
 
 def anchors(points: Points) -> NDArray[np.float64]:
@@ -116,9 +126,7 @@ def drop_unseen(points: Points, hidden: NDArray[np.bool_], guard: bool = True) -
 
 def keep_seen(points: Points, matrix: Matrix, seen: NDArray[np.bool_]) -> Points:
     """Keep the points that are ``seen``, with their peak and their QRS. ``matrix`` is changed."""
-    seen[P_PEAK] &= seen[R_PEAK] == np.isfinite(matrix[R_PEAK])
-    seen[T_PEAK] &= seen[R_PEAK]
-    np.putmask(matrix, ~(seen & seen.take(_PEAK_OF, axis=0)), np.nan)
+    blank_unseen(matrix, seen)
     return in_time_order(points | dict(zip(POINTS, matrix, strict=True)))
 
 
@@ -139,18 +147,14 @@ def pad_blank(values: NDArray) -> NDArray:
 
 def to_native(points: Points, lead: Lead, positions: Sequence[str], snap: bool) -> Points:
     """Convert to whole sample indices of the recording, which never go backwards in a row."""
-    working, last = np.array([points[point] for point in POINTS]), len(lead.native) - 1
-    matrix = np.minimum(np.maximum(np.rint(working * lead.step), 0), last)
-    reach = math.ceil(lead.step)
-    if snap:  # the extremum at the recording's own rate lies between our samples
-        qrs = slice(Q_PEAK, S_PEAK + 1)
-        peaks = np.minimum(np.maximum(np.rint(working[qrs]), 0), len(lead.signal) - 1)
-        snapped = matrix[qrs].reshape(-1)  # a view, since whole rows lie together
-        kernels.snap_peaks(peaks.ravel(), snapped, lead.signal, lead.native, reach)
+    matrix, last = np.array([points[point] for point in POINTS], float), len(lead.native) - 1
+    reach = math.ceil(lead.step)  # the extremum at the recording's rate lies between our samples
+    to_samples(matrix, lead.signal, lead.native, lead.step, reach if snap else 0)
     if np.count_nonzero(lead.faulty):
         _step_off_dropouts(matrix, lead.faulty, 6 * reach)
     put_in_order(matrix)
-    native = points | dict(zip(POINTS, matrix + lead.start, strict=True))
+    matrix += lead.start
+    native = points | dict(zip(POINTS, matrix, strict=True))
     for name in positions:
         if name in points:
             values = np.clip(np.rint(points[name] * lead.step), 0, last) + lead.start
@@ -169,16 +173,6 @@ def _step_off_dropouts(matrix: Matrix, faulty: NDArray[np.bool_], reach: int) ->
     steps = np.array(sorted(range(1 - reach, reach), key=abs))
     options = np.clip(matrix[on_fault].astype(np.intp)[:, None] + steps, 0, len(faulty) - 1)
     matrix[on_fault] = options[np.arange(len(options)), faulty[options].argmin(axis=1)]
-
-
-def put_in_order(matrix: Matrix) -> None:
-    """Move points that go backwards up to their neighbour, outwards from the R peak.
-
-    Rows are not compared with each other, since a P wave may lie on the T wave before it.
-    """
-    later, earlier = matrix[R_PEAK:], matrix[R_PEAK::-1]
-    np.maximum(later, np.fmax.accumulate(later), out=later)
-    np.minimum(earlier, np.fmin.accumulate(earlier), out=earlier)
 
 
 def restore_given(points: Points, given: NDArray[np.int64], fs: float) -> Points:

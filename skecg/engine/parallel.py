@@ -116,9 +116,11 @@ def _each(work: Callable[[Any, int, bool], R], batch: Sequence[Any]) -> list[R]:
 
 def map_chunks(work: Callable[[T], R], plan: Sequence[T], n_jobs: int, progress: bool) -> list[R]:
     """Call ``work`` for each chunk of one recording, on threads."""
-    if n_jobs == 1 or len(plan) == 1:
+    if len(plan) == 1:
+        return [work(plan[0])]
+    if n_jobs == 1:
         results: Iterable[R] = map(work, plan)
     else:
         pool = Parallel(n_jobs, backend="threading", return_as="generator")
         results = pool(delayed(work)(chunk) for chunk in plan)
-    return list(progress_bar(results, len(plan), "chunk", progress and len(plan) > 1))
+    return list(progress_bar(results, len(plan), "chunk", progress))

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skecg.engine.gaps import Gap
-from skecg.fiducials import FiducialTable
+from skecg.fiducials.columns import frame_of_arrays
+from skecg.fiducials.table import FiducialTable, as_table
 from skecg.points import POINTS, Points
 from skecg.recording import Recording
 
@@ -56,8 +57,8 @@ class Delineation(NamedTuple):
 
     def to_table(self, recording: Recording | None) -> FiducialTable:
         """Return the data frame."""
-        extra_positions = self.positions[len(POINTS) :]
-        table = FiducialTable.from_points(self.columns, recording, positions=extra_positions)
+        frame = frame_of_arrays(self.columns, self.positions)
+        table = as_table(frame, recording, self.columns["r_peak"])
         table.attrs.update(self.attrs(None if recording is None else recording.fs))
         return table
 

@@ -6,7 +6,7 @@ built from ready blocks where pandas offers that.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -15,7 +15,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from skecg.arrays import Floats
-from skecg.points import POINTS
+from skecg.points import POINTS, Points
 
 try:
     from pandas.api.internals import create_dataframe_from_blocks
@@ -59,21 +59,41 @@ def build_frame(
                 raise ValueError(_UNEQUAL)
             samples[row] = values
     np.rint(samples, out=samples)
-    r_peaks = samples[POINTS.index("r_peak")]
 
     columns: dict[str, Any] = dict.fromkeys(POINTS) | given
     columns.update(zip(indices, _to_nullable(samples), strict=True))
     others = {name: _copy(given[name]) for name in given.keys() - indices}
-    columns.update(others)
     if any(values.ndim == 1 and len(values) != n_rows for values in others.values()):
         raise ValueError(_UNEQUAL)
-    if create_dataframe_from_blocks is None or not all(map(_is_block, others.values())):
-        return pd.DataFrame(columns, copy=False), r_peaks
+    columns.update(others)
+    if all(map(_is_block, others.values())):
+        return _from_blocks(columns, n_rows), samples[POINTS.index("r_peak")]
+    return pd.DataFrame(columns, copy=False), samples[POINTS.index("r_peak")]
+
+
+def frame_of_arrays(arrays: Points, positions: Sequence[str]) -> pd.DataFrame:
+    """Return what :func:`build_frame` would for a delineator's own arrays, without its checks.
+
+    They are equally long, in the table's order, and float or bool.
+    """
+    columns = dict.fromkeys(arrays)
+    samples = np.rint([arrays[name] for name in positions])
+    columns.update(zip(positions, _to_nullable(samples), strict=True))
+    columns.update({name: arrays[name].copy() for name in arrays.keys() - positions})
+    return _from_blocks(columns, samples.shape[1])
+
+
+def _from_blocks(columns: dict[str, Any], n_rows: int) -> pd.DataFrame:
+    """Return a frame that holds these nullable integers and plain arrays themselves."""
+    if create_dataframe_from_blocks is None:
+        return pd.DataFrame(columns, copy=False)
     names, places = _layout(tuple(columns))
-    arrays = (array[None] if name in others else array for name, array in columns.items())
-    blocks = list(zip(arrays, places, strict=True))
+    blocks = [
+        (values[None] if isinstance(values, np.ndarray) else values, place)
+        for values, place in zip(columns.values(), places, strict=True)
+    ]
     rows = pd.RangeIndex.from_range(range(n_rows))
-    return create_dataframe_from_blocks(blocks, rows, names.view()), r_peaks
+    return create_dataframe_from_blocks(blocks, rows, names.view())
 
 
 def _to_nullable(samples: Floats) -> Iterable[Any]:

@@ -129,8 +129,11 @@ class FiducialTable(pd.DataFrame):
         FiducialTable
         """
         frame, r_peaks = build_frame(points, positions)
-        table = _as_table_without_copy(frame) if cls is FiducialTable else cls(frame, copy=False)
-        table.recording, table.detected_beats = recording, _finite(r_peaks)
+        if cls is FiducialTable:
+            table = as_table(frame, recording, r_peaks)
+        else:
+            table = cls(frame, copy=False)
+            table.recording, table.detected_beats = recording, _finite(r_peaks)
         facts = table.attrs
         if fs is not None:
             facts["fs"] = check_fs(fs)
@@ -388,7 +391,9 @@ class FiducialTable(pd.DataFrame):
         return import_module("skecg.viewer").view(self, output, **options)
 
 
-def _as_table_without_copy(frame: pd.DataFrame) -> FiducialTable:
+def as_table(
+    frame: pd.DataFrame, recording: Recording | None, r_peaks: NDArray[np.float64]
+) -> FiducialTable:
     """Make a table of a frame that nothing else holds, the way that unpickling does.
 
     The constructor would copy each column's block twice, which is half the cost of a small table.
@@ -396,7 +401,7 @@ def _as_table_without_copy(frame: pd.DataFrame) -> FiducialTable:
     state = frame.__getstate__()
     state.pop("_metadata", None)  # a plain frame's list, which would hide the table's
     table = FiducialTable.__new__(FiducialTable)
-    table.__setstate__(state)
+    table.__setstate__(state | {"recording": recording, "detected_beats": _finite(r_peaks)})
     return table
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from skecg.arrays import Floats, Indices, Mask, Signal
@@ -10,10 +12,13 @@ BLOCK_S = 2.0  # long enough to hold a beat at 30 a minute
 NEIGHBOURHOOD = 9  # blocks
 
 
+@lru_cache(maxsize=32)
 def block_edges(n_times: int, fs: float) -> Indices:
     """Divide a signal into equal blocks of at least 2 s, if it is that long."""
     count = max(1, int(n_times / (BLOCK_S * fs)))
-    return np.arange(0, (count + 1) * n_times, n_times) // count
+    edges = np.arange(0, (count + 1) * n_times, n_times) // count
+    edges.flags.writeable = False  # every caller gets the same array
+    return edges
 
 
 def block_extremes(x: Signal, fs: float, bad: Mask) -> tuple[Floats, Floats]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from numba import njit
 
 from skecg.arrays import Floats, Floats32, Indices, Signal
@@ -10,9 +12,11 @@ from skecg.preprocessing.jit import OPTIONS
 _SUMS_IN_ANY_ORDER = {"reassoc", "contract"}
 
 # A beat's window, in samples at 250 Hz: its reach before and after the R peak, and half its QRS.
-BEFORE, AFTER, HALF_QRS = 56, 72, 18
-_WINDOW = BEFORE + AFTER
+_BEFORE, _AFTER, _HALF_QRS = 56, 72, 18
+WINDOW = _BEFORE + _AFTER
 _NEIGHBOURS = 4
+#: The rows of the beats' evidence.
+STEEPEST, PROMINENCE, LIKENESS, NORM = EVIDENCE = range(4)
 
 
 @njit(**OPTIONS)
@@ -70,60 +74,45 @@ def fill_ramps(edges: Indices, levels: Floats, out: Signal) -> None:
             ramp[i] = level + slope * i
 
 
-@njit(**OPTIONS)
-def snap_peaks(peaks: Floats, snapped: Floats, signal: Signal, native: Signal, reach: int) -> None:
-    """Move each of ``snapped``, an index of ``native``, to the extremum within ``reach``.
-
-    ``peaks`` holds the same points as indices of ``signal``, whose bend says which way to look.
-    """
-    last = len(signal) - 1
-    for point in range(len(peaks)):
-        peak = peaks[point]
-        if peak == peak:  # not NaN
-            k, i = int(peak), int(snapped[point])
-            bend = 2 * signal[k] - signal[k - 2 if k > 2 else 0]
-            bend -= signal[k + 2 if k + 2 < last else last]
-            for j in range(i - reach, i + reach + 1):
-                if 0 <= j < len(native) and bend * (native[j] - native[i]) > 0:
-                    i = j
-            snapped[point] = i
-
-
 @njit(fastmath=_SUMS_IN_ANY_ORDER, **OPTIONS)
-def measure_slopes(x: Signal, beats: Indices, slopes: Floats32, sizes: Floats) -> None:
-    """Fill in the slope around each beat, smoothed to about 10 to 35 Hz, and three sizes of it.
+def measure_slopes(x: Signal, beats: Indices, slopes: Floats32, evidence: Floats) -> None:
+    """Fill in the slope around each beat, smoothed to about 10 to 35 Hz, and what it tells.
 
-    Both outputs start as zeros. The rows of ``sizes`` are the sum of magnitudes before the QRS,
-    the greatest in it, and the sum after it.
+    Both outputs start as zeros. ``evidence`` gets all its rows but ``LIKENESS``.
     """
     for k in range(len(beats)):
-        before = steepest = after = 0.0
-        for j in range(_WINDOW):
-            i, slope = beats[k] - BEFORE + j, 0.0
+        before = steepest = after = power = 0.0
+        for j in range(WINDOW):
+            i, slope = beats[k] - _BEFORE + j, 0.0
             if 4 <= i < len(x) - 3:
                 for step in range(4):
                     slope += (x[i + step] - x[i - 1 - step]) / 4
-                slopes[k, j], size = slope, abs(slope)
-                if j < BEFORE - HALF_QRS:
-                    before += size
-                elif j >= BEFORE + HALF_QRS:
-                    after += size
+                slopes[k, j], size, power = slope, abs(slope), power + slope * slope
+                if j < _BEFORE - _HALF_QRS:
+                    before += size / (_BEFORE - _HALF_QRS)
+                elif j >= _BEFORE + _HALF_QRS:
+                    after += size / (_AFTER - _HALF_QRS)
                 elif size > steepest:
                     steepest = size
-        sizes[0, k], sizes[1, k], sizes[2, k] = before, steepest, after
+        # The quieter side counts, since an ectopic beat's T wave is as steep as its QRS.
+        # A side that the end of the signal cuts off is not quiet, only missing.
+        before = before if beats[k] >= _BEFORE else math.inf
+        calm = after if after < before and beats[k] < len(x) - _AFTER else before
+        evidence[STEEPEST, k], evidence[PROMINENCE, k] = steepest, steepest / (calm + 1e-11)
+        evidence[NORM, k] = math.sqrt(power) + 1e-9
 
 
 @njit(fastmath=_SUMS_IN_ANY_ORDER, **OPTIONS)
-def match_neighbours(slopes: Floats32, norms: Floats32, likeness: Signal) -> None:
-    """Raise each beat's ``likeness`` to its best correlation with a neighbour, within a sample."""
+def match_neighbours(slopes: Floats32, evidence: Floats) -> None:
+    """Raise each beat's ``LIKENESS`` to its best correlation with a neighbour, within a sample."""
     for k in range(len(slopes)):
         for j in range(k - _NEIGHBOURS if k > _NEIGHBOURS else 0, k):
             for lag in range(3):
                 product = slopes[k, 1] * slopes[j, lag]
-                for i in range(1, _WINDOW - 2):
+                for i in range(1, WINDOW - 2):
                     product += slopes[k, i + 1] * slopes[j, i + lag]
-                correlation = product / (norms[k] * norms[j])
-                if correlation > likeness[k]:
-                    likeness[k] = correlation
-                if correlation > likeness[j]:
-                    likeness[j] = correlation
+                correlation = product / (evidence[NORM, k] * evidence[NORM, j])
+                if correlation > evidence[LIKENESS, k]:
+                    evidence[LIKENESS, k] = correlation
+                if correlation > evidence[LIKENESS, j]:
+                    evidence[LIKENESS, j] = correlation

@@ -1,4 +1,4 @@
-"""Make numba's cache work in a read-only installation, and say when compiling takes a while.
+"""Make numba's cache work in a read-only installation, and make compiling short and visible.
 
 This runs on import, before the first kernel is defined.
 """

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from skecg.arrays import Signal
 from skecg.preprocessing import kernels
-from skecg.preprocessing.kernels import AFTER, BEFORE, HALF_QRS
 
 NOISE_QUALITY = 0.4  # peaks picked from noise seldom score more
 _CERTAIN = 0.62  # and never this
@@ -18,16 +17,11 @@ _VOTERS = 7  # beats
 def beat_evidence(x: Signal, beats: NDArray[np.int64]) -> tuple[Signal, Signal, Signal]:
     """Return each beat's steepest slope, its prominence, and its likeness to a neighbour."""
     beats = np.ascontiguousarray(beats, dtype=np.int64)
-    slopes, sizes = np.zeros((len(beats), BEFORE + AFTER), np.float32), np.zeros((3, len(beats)))
-    kernels.measure_slopes(x, beats, slopes, sizes)
-    before, steepest, after = sizes
-    # The quieter side counts, since an ectopic beat's T wave is as steep as its QRS.
-    # A side that the end of the signal cuts off is not quiet, only missing.
-    before[beats < BEFORE] = after[beats >= len(x) - AFTER] = np.inf
-    calm = np.minimum(before / (BEFORE - HALF_QRS), after / (AFTER - HALF_QRS))
-    likeness = np.zeros(len(beats))
-    kernels.match_neighbours(slopes, np.sqrt(np.vecdot(slopes, slopes)) + 1e-9, likeness)
-    return steepest, steepest / (calm + 1e-11), likeness
+    slopes = np.zeros((len(beats), kernels.WINDOW), np.float32)
+    evidence = np.zeros((len(kernels.EVIDENCE), len(beats)))
+    kernels.measure_slopes(x, beats, slopes, evidence)
+    kernels.match_neighbours(slopes, evidence)
+    return evidence[kernels.STEEPEST], evidence[kernels.PROMINENCE], evidence[kernels.LIKENESS]
 
 
 def beat_quality(x: Signal, beats: NDArray[np.int64]) -> tuple[Signal, NDArray[np.bool_]]:

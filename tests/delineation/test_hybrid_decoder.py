@@ -81,7 +81,7 @@ def test_an_end_that_the_signal_cuts_off_is_absent():
 def test_repeats_equal_plain_numpy():
     x, beats = np.random.default_rng(0).normal(size=1000), np.arange(100.0, 1000, 100)
     wave = np.array([[462.5], [470], [476.5]])  # with its margins, ten boxes of two samples
-    found = repeats.compare(np.r_[0, x.cumsum()], wave, np.array([4]), beats, np.array([True]))
+    found = repeats.compare([np.r_[0, x.cumsum()]], wave, np.array([4]), beats, np.array([True]))
     boxes = np.array([x[int(b) - 40 : int(b) - 20].reshape(10, 2).mean(1) for b in beats])
     boxes -= np.polynomial.polynomial.polyval(
         np.arange(10), np.polyfit(range(10), boxes.T, 1)[::-1]
@@ -91,7 +91,7 @@ def test_repeats_equal_plain_numpy():
     expected = [np.ptp(own), np.ptp(others.mean(0)), np.corrcoef(own, others.mean(0))[0, 1]]
     expected += [products[~np.eye(8, dtype=bool)].mean() / products.diagonal().mean()]
     expected += [np.sqrt(own @ own / products.diagonal().mean())]
-    np.testing.assert_allclose(np.ravel(found), expected, atol=1e-6)
+    np.testing.assert_allclose(found[0, : repeats.UNSEEN, 0], expected, atol=1e-6)
 
 
 def conducted(p_onsets, qrs_onsets):
@@ -109,3 +109,10 @@ def test_conduction():
     p, pr = 800 * np.arange(15.0), np.tile([200, 310, 380, 430, np.nan], 3)
     assert conducted(p, (p + pr)[pr > 0]) == (pr > 0).tolist()
     assert not any(conducted(np.arange(100.0, 15000, 640), 1490 * np.arange(1.0, 11)))
+
+
+def test_f_waves_are_averaged_over_the_seconds_around_a_frame():
+    probabilities = np.zeros((2000, 10), "f")
+    probabilities[1000:, states.F_WAVE] = 0.8
+    means = tracks.f_waves_around(probabilities, np.array([0.0, 700, 998, 1300, 1999]))
+    np.testing.assert_allclose(means, [0, 0, 0.4, 0.8, 0.8], atol=0.01)

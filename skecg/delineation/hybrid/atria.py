@@ -3,21 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from skecg.arrays import Floats, Indices, Mask, Signal
 from skecg.delineation.hybrid import conduction, repeats
 from skecg.delineation.hybrid.kernels import HIGHEST, ON, TURN
+from skecg.delineation.hybrid.repeats import (
+    AGREEMENT,
+    COHERENCE,
+    PLAIN,
+    PROMINENCE,
+    UNSEEN,
+    USUAL_HEIGHT,
+)
+from skecg.preprocessing.jit import OPTIONS
 
 # Log odds, rounded and shrunk from a logistic regression on the candidates of one fold.
 _SURE = 6.0  # neighbours are not asked about a plain wave that has these already
 _UNREPEATED, _AGREEMENT, _COHERENCE, _F_WAVES = -1.4, 3.0, 4.5, 10.0
 _LIKE_NOISE, _MOST_SUPPORT = 2.9, 3.2
 _COHERENT, _PROMINENT = 0.3, 2.2
-_MIDWAY = 35  # half of the 280 ms before a QRS in which a usual P wave peaks
+_FARTHEST_USUAL_PEAK = 70  # 280 ms before its QRS
+_FEWEST_BEATS = 4  # among which a wave can be said to repeat
 _FRAMES_OF_A_P = 7  # the cost of a blocked P wave is shared by about this many frames
 _REFRACTORY = 50  # 200 ms; of two P waves so close, one is false
 
@@ -58,18 +68,9 @@ def judge(candidates: Floats, context: Context, rules: Rules) -> Verdict:
     log_odds = np.log(posterior / (1 - posterior)) - rules.neighbour_weight * _F_WAVES * f_waves
     if len(onsets):
         own_beat = np.minimum(following, len(onsets) - 1)
-        seen = [repeats.compare(s, candidates, own_beat, onsets, log_odds < _SURE) for s in sums]
-        # Farther from the QRS it is a T or U wave that repeats, and a blocked P wave need not.
-        asked = (log_odds < _SURE) & (abs(onsets[own_beat] - turns - _MIDWAY) < _MIDWAY)
-        if len(onsets) > 3 and np.count_nonzero(asked):
-            support = reduce(np.maximum, map(_support, seen))
-            on_t_wave = (following > 0) & (on < t_offsets[following - 1])
-            np.minimum(support, 0, out=support, where=on_t_wave)
-            asked &= support == support  # not NaN, as where the signal cuts the wave off
-            log_odds[asked] += rules.neighbour_weight * support[asked]
-        log_odds[reduce(np.logical_and, (lead.are_unseen() for lead in seen))] = -np.inf
-        # Nothing of a P wave can be seen inside a QRS.
-        log_odds[(following > 0) & (turns <= offsets[following - 1])] = -np.inf
+        seen = repeats.compare(sums, candidates, own_beat, onsets, log_odds < _SURE)
+        weight = float(rules.neighbour_weight) if len(onsets) >= _FEWEST_BEATS else 0.0
+        _weigh(on, turns, following, onsets, offsets, t_offsets, seen, weight, log_odds)
 
     def decide() -> Verdict:
         confidence = 0.5 + 0.5 * np.tanh(log_odds / 2)
@@ -88,15 +89,53 @@ def judge(candidates: Floats, context: Context, rules: Rules) -> Verdict:
     return decide()
 
 
-def _support(wave: repeats.Repeats) -> Floats:
-    """Return what the neighbours add to each wave's log odds."""
-    repeats_at_all = np.minimum(np.maximum(wave.coherence, 0) / _COHERENT, 1)
-    # Where nothing repeats, a wave that is no larger than what the other beats have there is noise.
-    as_noise = _LIKE_NOISE * (wave.prominence < _PROMINENT)
-    support = _AGREEMENT * wave.agreement * repeats_at_all - as_noise * (1 - repeats_at_all)
-    # A mere bend of the baseline repeats as well as a wave does.
-    most = _MOST_SUPPORT * np.minimum(wave.usual_height / repeats.PLAIN, 1)
-    return np.minimum(support + _COHERENCE * wave.coherence + _UNREPEATED, most)
+@njit(**OPTIONS)
+def _weigh(
+    on: Floats,
+    turns: Floats,
+    following: Indices,
+    qrs_onsets: Floats,
+    qrs_offsets: Floats,
+    t_offsets: Floats,
+    seen: Floats,
+    weight: float,
+    log_odds: Floats,
+) -> None:
+    """Add to each candidate's log odds what its neighbours say, as ``repeats.compare`` saw them."""
+    for k in range(len(log_odds)):
+        support, is_unseen = -np.inf, True
+        for lead in range(len(seen)):
+            is_unseen = is_unseen and seen[lead, UNSEEN, k] > 0
+            coherence = seen[lead, COHERENCE, k]
+            repeated = (
+                0.0 if coherence < 0 else 1.0 if coherence > _COHERENT else coherence / _COHERENT
+            )
+            own = (
+                _UNREPEATED
+                + _COHERENCE * coherence
+                + _AGREEMENT * seen[lead, AGREEMENT, k] * repeated
+            )
+            # Where nothing repeats, a wave no larger than what the other beats have there is noise.
+            if seen[lead, PROMINENCE, k] < _PROMINENT:
+                own -= _LIKE_NOISE * (1 - repeated)
+            # A mere bend of the baseline repeats as well as a wave does.
+            plainness = seen[lead, USUAL_HEIGHT, k] / PLAIN
+            most = _MOST_SUPPORT * (plainness if plainness < 1 else 1.0)
+            own = most if own > most else own
+            support = own if own > support or own != own else support
+
+        before = following[k] - 1
+        own_beat = before + 1 if before + 1 < len(qrs_onsets) else before
+        if before >= 0 and on[k] < t_offsets[before] and support > 0:
+            support = 0.0
+        # Farther from the QRS it is a T or U wave that repeats, and a blocked P wave need not.
+        is_usual = 0 < qrs_onsets[own_beat] - turns[k] < _FARTHEST_USUAL_PEAK
+        # The support is NaN where the signal cuts the wave off.
+        if is_usual and log_odds[k] < _SURE and support == support:
+            log_odds[k] += weight * support
+        # Nothing of a P wave can be seen inside a QRS.
+        if is_unseen or (before >= 0 and turns[k] <= qrs_offsets[before]):
+            log_odds[k] = -np.inf
 
 
 def _apart(kept: Mask, times: Floats, log_odds: Floats) -> Mask:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from skecg.delineation.hybrid.kernels import MEAN, OFF, ON, TURN
 from skecg.delineation.hybrid.network import Logits
 from skecg.delineation.hybrid.nine_states import f_waves_by_rhythm
 from skecg.delineation.hybrid.peaks import place_peaks
-from skecg.engine import beats
+from skecg.engine import matrix
 from skecg.points import POINTS, Points
 from skecg.preprocessing import Lead
 from skecg.preprocessing.convnet.features import FRAME
@@ -21,8 +20,8 @@ from skecg.preprocessing.convnet.features import FRAME
 CONFIDENCES = ("p_confidence", "qrs_confidence", "t_confidence")
 _P_CONFIDENCE, _QRS_CONFIDENCE, _T_CONFIDENCE = range(len(POINTS), len(POINTS) + 3)
 # The rows of a result that take a wave's onset, turn and offset.
-_P, _T = slice(beats.P_ON, beats.P_OFF + 1), slice(beats.T_ON, beats.T_OFF + 1)
-_QRS = slice(beats.QRS_ON, beats.QRS_OFF + 1, 2)
+_P, _T = slice(matrix.P_ON, matrix.P_OFF + 1), slice(matrix.T_ON, matrix.T_OFF + 1)
+_QRS = slice(matrix.QRS_ON, matrix.QRS_OFF + 1, 2)
 _ENDS = slice(ON, OFF + 1)
 
 
@@ -49,12 +48,12 @@ def decode(
     if not logits.knows_f_waves:
         f_waves = f_waves_by_rhythm(onsets, p[TURN])
     each, none = np.arange(len(onsets)), np.zeros(len(onsets), dtype=bool)
-    unseen = (repeats.compare(s, t, each, onsets, unsure=none).are_unseen() for s in sums)
-    np.copyto(t, np.nan, where=reduce(np.logical_and, unseen))
+    unseen = repeats.compare(sums, t, each, onsets, unsure=none)[:, repeats.UNSEEN]
+    np.copyto(t, np.nan, where=np.logical_and.reduce(unseen))
     context = atria.Context(onsets, qrs[OFF], t[OFF], f_waves, sums)
     rows = _rows(p, qrs, t, atria.judge(p, context, rules))
     _place_peaks(rows[: len(POINTS)], logits, leads)
-    rows[_T_CONFIDENCE, np.isnan(rows[beats.T_PEAK])] = 0
+    rows[_T_CONFIDENCE, np.isnan(rows[matrix.T_PEAK])] = 0
     points = dict(zip((*POINTS, *CONFIDENCES), rows, strict=True))
     return points | ranges.spreads(points, probabilities, origin) if with_spreads else points
 
@@ -78,7 +77,9 @@ def _rows(p: Floats, qrs: Floats, t: Floats, verdict: atria.Verdict) -> Floats:
     rows[_P, owners] = p[_ENDS, verdict.conducted]
     rows[_P_CONFIDENCE, owners] = verdict.confidence[verdict.conducted]
     # The tracks are decoded apart, so a P wave's end may pass the onset of its QRS.
-    np.copyto(rows[beats.P_OFF], rows[beats.QRS_ON], where=rows[beats.P_OFF] > rows[beats.QRS_ON])
+    np.copyto(
+        rows[matrix.P_OFF], rows[matrix.QRS_ON], where=rows[matrix.P_OFF] > rows[matrix.QRS_ON]
+    )
     return rows
 
 

@@ -8,12 +8,13 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from skecg.arrays import Fixed, Floats, Floats32, Indices
+from skecg.arrays import Fixed, Floats, Floats32, Indices, Mask
 from skecg.preprocessing.jit import OPTIONS
 
 #: The rows that :func:`read_waves` fills in.
 ON, TURN, OFF, HIGHEST, MEAN = range(5)
 _SURE = 1 - 1e-6  # the greatest posterior that float32 can tell from 1
+_STEP, _N_STEPS = 4, 70  # a mean takes every fourth frame, and so many to either side
 
 
 @njit(**OPTIONS)
@@ -49,40 +50,60 @@ def viterbi(
 
 
 @njit(**OPTIONS)
-def read_waves(wave: Floats32, rising: Floats32, edges: Indices, out: Floats) -> None:
-    """Fill in, for each wave, its ends and turn in frames, and its highest and mean posterior.
+def means_around(curves: Floats32, state: int, frames: Floats, out: Floats) -> None:
+    """Fill in the mean posterior of a state in the 4.5 s to either side of some frames."""
+    last = (curves.shape[1] - 1) // _STEP
+    for k in range(len(frames)):
+        middle, total = int(frames[k]) // _STEP, 0.0
+        start = middle - _N_STEPS if middle > _N_STEPS else 0
+        stop = middle + _N_STEPS if middle + _N_STEPS < last else last
+        for i in range(start, stop):
+            total += curves[state, (i + 1) * _STEP]
+        out[k] = total / (stop - start) if stop > start else 0.0
 
-    ``wave`` is the posterior of both of its states, and ``rising`` the first's less the second's.
-    ``edges`` holds each wave's first frame and the one after its last. An end lies where the
-    posterior passes half of its highest, which is the median of where it is, given that the wave
-    is there. ``out`` starts as NaN, and an end that the signal cuts off stays so.
+
+@njit(**OPTIONS)
+def read_waves(curves: Floats32, rise: int, inside: Mask, out: Floats) -> int:
+    """Fill in each wave's ends and turn in frames, and its highest and mean posterior; count them.
+
+    ``curves`` has a row of posteriors for each state, and a wave's two are ``rise`` and the next.
+    Each run of ``inside`` is one wave. An end lies where the posterior passes half of its highest,
+    which is the median of where it is, given that the wave is there. It is NaN if the signal cuts
+    it off.
     """
-    for k in range(out.shape[1]):
-        start, stop = edges[2 * k], edges[2 * k + 1]
+    n_frames, fall, k, stop = len(inside), rise + 1, 0, 0
+    for start in range(n_frames):
+        if start < stop or not inside[start]:
+            continue
         highest = total = lead = best_lead = 0.0
-        turn = start - 1
-        for t in range(start, stop):
-            here = wave[t]
+        turn, stop = start - 1, start
+        while stop < n_frames and inside[stop]:
+            here = curves[rise, stop] + curves[fall, stop]
             highest = here if here > highest else highest
-            total, lead = total + here, lead + rising[t]
+            total, lead = total + here, lead + (curves[rise, stop] - curves[fall, stop])
             if lead > best_lead:
-                best_lead, turn = lead, t
+                best_lead, turn = lead, stop
+            stop += 1
         share = 0.5
         if start <= turn < stop - 1:
-            before = rising[turn]
-            share = before / (before - rising[turn + 1])
+            before = curves[rise, turn] - curves[fall, turn]
+            share = before / (before - (curves[rise, turn + 1] - curves[fall, turn + 1]))
         out[HIGHEST, k], out[MEAN, k], out[TURN, k] = highest, total / (stop - start), turn + share
         level = highest / 2
         for side in range(2):
-            step, t = 2 * side - 1, start + side * (stop - 1 - start)
-            while wave[t] < level:
+            step, t, end = 2 * side - 1, start + side * (stop - 1 - start), math.nan
+            while curves[rise, t] + curves[fall, t] < level:
                 t -= step
-            while 0 <= t + step < len(wave):
-                inside, outside = wave[t] * _SURE, wave[t + step] * _SURE
-                if outside < level or outside > inside:  # the latter is the next wave of its kind
+            while 0 <= t + step < n_frames:
+                inner = (curves[rise, t] + curves[fall, t]) * _SURE
+                outer = (curves[rise, t + step] + curves[fall, t + step]) * _SURE
+                if outer < level or outer > inner:  # the latter is the next wave of its kind
                     # Training interpolates the logits between frames, and so must this.
-                    odds = inside / (1 - inside)
-                    share = math.log(odds * (1 - level) / level) / math.log(odds / outside - odds)
-                    out[2 * side, k] = t + step * (share if 0 < share < 1 else 0.5)
+                    odds = inner / (1 - inner)
+                    share = math.log(odds * (1 - level) / level) / math.log(odds / outer - odds)
+                    end = t + step * (share if 0 < share < 1 else 0.5)
                     break
                 t += step
+            out[2 * side, k] = end
+        k += 1
+    return k

@@ -7,7 +7,7 @@ from numba import njit
 
 from skecg.arrays import Floats, Signal
 from skecg.delineation.hybrid.deflection import all_on_one_r_wave, common_deflections
-from skecg.engine.beats import P_PEAK, Q_PEAK, QRS_OFF, QRS_ON, R_PEAK, S_PEAK, T_PEAK, Matrix
+from skecg.engine.matrix import P_PEAK, Q_PEAK, QRS_OFF, QRS_ON, R_PEAK, S_PEAK, T_PEAK, Matrix
 from skecg.preprocessing.jit import OPTIONS
 
 _LEAST_DEFLECTION = 0.02  # of the dominant one; a smaller Q or S is a ripple

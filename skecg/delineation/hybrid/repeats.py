@@ -7,7 +7,7 @@ a faint P wave like nothing. But a true wave comes again at the same distance fr
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from numba import njit
@@ -28,35 +28,31 @@ _RAMP = np.arange(_N_BOXES) - (_N_BOXES - 1) / 2
 _RAMP /= np.linalg.norm(_RAMP)
 
 
-class Repeats(NamedTuple):
-    """For each of some waves, how it compares with the same place in the beats around it.
+#: The rows of a comparison, which has a column for each wave. Those that need the neighbours are
+#: NaN for a wave that was not in doubt.
+ROWS = range(6)
+(
+    HEIGHT,  # of its own swing about a straight line, as a fraction of the QRS
+    USUAL_HEIGHT,  # of the neighbours' mean
+    AGREEMENT,  # its correlation with that mean
+    COHERENCE,  # the share of the neighbours' power that they have in common
+    PROMINENCE,  # its size over that of a single neighbour, as RMS
+    UNSEEN,  # 1 if the wave is not in the signal, else 0
+) = ROWS
 
-    All but ``height`` are NaN for a wave that was not in doubt.
+
+def compare(
+    sums: Sequence[Signal], waves: Floats, own_beat: Indices, beats: Floats, unsure: Mask
+) -> Floats:
+    """Compare the waves that are ``unsure`` or faint with the same place in the beats around them.
+
+    ``sums`` holds each lead's running total, and ``own_beat`` each wave's index in ``beats``. The
+    result has the shape (n_leads, 6, n_waves).
     """
-
-    height: Floats  # of its own swing about a straight line, as a fraction of the QRS
-    usual_height: Floats  # of the neighbours' mean
-    agreement: Floats  # its correlation with that mean
-    coherence: Floats  # the share of the neighbours' power that they have in common
-    prominence: Floats  # its size over that of a single neighbour, as RMS
-
-    def are_unseen(self) -> Mask:
-        """Tell which waves are not in the signal.
-
-        Some annotated waves show only in another lead, so the network expects one even on a bare
-        baseline. A faint wave must therefore also show in the mean of the beats around it.
-        """
-        return (self.usual_height < FAINTEST) & (self.height < PLAIN) | (self.height < FAINTEST / 2)
-
-
-def compare(sums: Signal, waves: Floats, own_beat: Indices, beats: Floats, unsure: Mask) -> Repeats:
-    """Compare the waves that are ``unsure`` or faint with their neighbours.
-
-    ``sums`` is the signal's running total, and ``own_beat`` each wave's index in ``beats``.
-    """
-    out = np.full((len(Repeats._fields), waves.shape[1]), np.nan)
-    _compare(sums, waves, own_beat, beats, unsure, np.empty((3, _N_BOXES)), out)
-    return Repeats(out[0], out[1], out[2], out[3], out[4])
+    out, shapes = np.full((len(sums), len(ROWS), waves.shape[1]), np.nan), np.empty((3, _N_BOXES))
+    for lead, own_sums in enumerate(sums):
+        _compare(own_sums, waves, own_beat, beats, unsure, shapes, out[lead])
+    return out
 
 
 @njit(**OPTIONS)
@@ -69,7 +65,7 @@ def _compare(
     shapes: Floats,
     out: Floats,
 ) -> None:
-    """Fill in the fields of :class:`Repeats`. ``shapes`` is scratch of shape (3, 10)."""
+    """Fill in one lead's comparison. ``shapes`` is scratch of shape (3, 10)."""
     own, other, total = 0, 1, 2
     for k in range(waves.shape[1]):
         on, turn, off, beat = waves[ON, k], waves[TURN, k], waves[OFF, k], own_beat[k]
@@ -99,11 +95,15 @@ def _compare(
                 own_power, total_power = own_power + shapes[own, i] ** 2, total_power + shown**2
             if visit:
                 count += 1
-                out[1, k] = (high - low) / count
-                out[2, k] = product / math.sqrt(own_power * total_power + 1e-24)
-                out[3, k] = (total_power - power) / ((count - 1) * power + 1e-12)
-                out[4, k] = math.sqrt(own_power * count / (power + 1e-24))
+                out[USUAL_HEIGHT, k] = (high - low) / count
+                out[AGREEMENT, k] = product / math.sqrt(own_power * total_power + 1e-24)
+                out[COHERENCE, k] = (total_power - power) / ((count - 1) * power + 1e-12)
+                out[PROMINENCE, k] = math.sqrt(own_power * count / (power + 1e-24))
             else:
-                out[0, k] = high - low
+                out[HEIGHT, k] = high - low
                 if high - low >= PLAIN and not unsure[k]:
                     break
+        # Some annotated waves show only in another lead, so the network expects one even on a bare
+        # baseline. A faint wave must therefore also show in the mean of the beats around it.
+        least = PLAIN if out[USUAL_HEIGHT, k] < FAINTEST else FAINTEST / 2
+        out[UNSEEN, k] = out[HEIGHT, k] < least

@@ -23,7 +23,6 @@ from skecg.delineation.hybrid.states import (
 )
 from skecg.preprocessing.convnet.tile import LARGEST
 from skecg.preprocessing.convnet.unet import ONE
-from skecg.preprocessing.faults import runs
 
 #: The ventricles' moves, with their costs in log probability. A segment between two waves may be
 #: too short to see, and now and then a T wave is absent.
@@ -39,7 +38,6 @@ _SOURCES = np.array([[*sources, state][:2] for state, sources in MOVES.items()],
 _COSTS = ONE * np.array([[*sources.values(), 0][:2] for sources in MOVES.values()], dtype=np.int64)
 _LEAST_LOG = np.float32(-24)  # of a posterior; far smaller floats are slow to compute with
 _FAINTEST_P = 0.03  # the posterior from which a P wave is worth weighing
-_F_STEP, _F_REACH = 4, 70  # frames, and so many steps to either side: 4.5 s
 _QRS_REACH = 10  # frames from a given R peak in which its QRS must lie
 
 
@@ -88,18 +86,15 @@ def p_candidates(probabilities: Floats32) -> Floats:
 
 def f_waves_around(probabilities: Floats32, frames: Floats) -> Floats:
     """Return the mean posterior of f waves in the seconds around each of some frames."""
-    totals = probabilities[::_F_STEP, F_WAVE].cumsum(dtype=float)
-    at = frames.astype(np.intp) // _F_STEP
-    first, last = np.maximum(at - _F_REACH, 0), np.minimum(at + _F_REACH, len(totals) - 1)
-    return (totals[last] - totals[first]) / np.maximum(last - first, 1)
+    means = np.empty(len(frames))
+    kernels.means_around(probabilities.T, F_WAVE, frames, means)
+    return means
 
 
 def _waves(probabilities: Floats32, rise: int, inside: Mask) -> Floats:
-    edges = runs(inside).ravel()
-    out = np.full((kernels.MEAN + 1, len(edges) // 2), np.nan)
-    first, second = probabilities[:, rise], probabilities[:, rise + 1]
-    kernels.read_waves(first + second, first - second, edges.astype(np.int64), out)
-    return out
+    room = np.empty((kernels.MEAN + 1, len(inside) // 2 + 1))
+    count = kernels.read_waves(probabilities.T, rise, inside, room)
+    return room[:, :count].copy()
 
 
 def with_given_beats(logits: Fixed, frames: Floats) -> Fixed:
