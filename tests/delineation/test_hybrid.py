@@ -15,7 +15,9 @@ from skecg.metrics import delineation_report, delineation_score
 RECORDING, TRUTH = make_ecg(12, random_state=0)
 
 
-@pytest.mark.parametrize(("heart_rate", "snr_db"), [(45, 60), (60, 30), (90, 24), (130, 60)])
+@pytest.mark.parametrize(
+    ("heart_rate", "snr_db"), [(45, 60), (60, 30), (90, 24), (130, 60), (150, 60)]
+)
 @pytest.mark.parametrize(("absent", "present"), ["pt", "tp"])
 def test_an_absent_wave_is_not_guessed(absent, present, heart_rate, snr_db):
     recording, truth = make_ecg(

@@ -23,6 +23,9 @@ _P_CONFIDENCE, _QRS_CONFIDENCE, _T_CONFIDENCE = range(len(POINTS), len(POINTS) +
 _P, _T = slice(matrix.P_ON, matrix.P_OFF + 1), slice(matrix.T_ON, matrix.T_OFF + 1)
 _QRS = slice(matrix.QRS_ON, matrix.QRS_OFF + 1, 2)
 _ENDS = slice(ON, OFF + 1)
+# In samples at 250 Hz: how far a wave's foot reaches past its mark, and the shortest stretch of
+# which it can be said that it holds no T wave.
+_CLEARANCE, _SHORTEST_BASELINE = 5, 25
 
 
 def decode(
@@ -47,15 +50,33 @@ def decode(
     onsets = np.fmin(qrs[ON], qrs[TURN])
     if not logits.knows_f_waves:
         f_waves = f_waves_by_rhythm(onsets, p[TURN])
-    each, none = np.arange(len(onsets)), np.zeros(len(onsets), dtype=bool)
-    unseen = repeats.compare(sums, t, each, onsets, unsure=none)[:, repeats.UNSEEN]
-    np.copyto(t, np.nan, where=np.logical_and.reduce(unseen))
+    np.copyto(t, np.nan, where=repeats.are_unseen(sums, t, np.arange(len(onsets)), onsets))
     context = atria.Context(onsets, qrs[OFF], t[OFF], f_waves, sums)
-    rows = _rows(p, qrs, t, atria.judge(p, context, rules))
+    verdict = atria.judge(p, context, rules)
+    _drop_t_that_is_only_a_p(t, p[:, verdict.accepted], context)
+    rows = _rows(p, qrs, t, verdict)
     _place_peaks(rows[: len(POINTS)], logits, leads)
     rows[_T_CONFIDENCE, np.isnan(rows[matrix.T_PEAK])] = 0
     points = dict(zip((*POINTS, *CONFIDENCES), rows, strict=True))
     return points | ranges.spreads(points, probabilities, origin) if with_spreads else points
+
+
+def _drop_t_that_is_only_a_p(t: Floats, p: Floats, context: atria.Context) -> None:
+    """Blank each T wave that ends in a P wave, if all from its QRS to that P is a bare baseline.
+
+    In a fast heart with a flat T wave, the ventricular track takes the rise of the P wave for it.
+    """
+    if not p.size:
+        return
+    starts = context.qrs_offsets
+    next_p = p.take(p[TURN].searchsorted(starts), axis=1, mode="clip")
+    stops = next_p[ON] - _CLEARANCE
+    ends_in_p = (stops < t[OFF]) & (t[OFF] < next_p[OFF] + _CLEARANCE)
+    beats = (ends_in_p & (stops > starts + _SHORTEST_BASELINE)).nonzero()[0]
+    if len(beats):
+        starts, stops = starts[beats] + _CLEARANCE, stops[beats]
+        between = np.array([starts, (starts + stops) / 2, stops])
+        t[:, beats[repeats.are_unseen(context.sums, between, beats, context.qrs_onsets)]] = np.nan
 
 
 def _rows(p: Floats, qrs: Floats, t: Floats, verdict: atria.Verdict) -> Floats:

@@ -55,6 +55,12 @@ def compare(
     return out
 
 
+def are_unseen(sums: Sequence[Signal], waves: Floats, own_beat: Indices, beats: Floats) -> Mask:
+    """Flag the waves that no lead shows. The arguments are those of ``compare``."""
+    none = np.zeros(len(own_beat), dtype=bool)
+    return np.logical_and.reduce(compare(sums, waves, own_beat, beats, unsure=none)[:, UNSEEN])
+
+
 @njit(**OPTIONS)
 def _compare(
     sums: Signal,
