@@ -5,7 +5,6 @@ QTDB and LUDB are read by their loaders. RDB, CUDB and CinC 2017 must lie beside
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -23,6 +22,7 @@ from skecg.delineation.hybrid.states import ANY_ATRIAL, ANY_P, ANY_QRS, ANY_VENT
 from skecg.delineation.hybrid.training.lessons import Lesson, lessons_from
 from skecg.engine.examples import make_examples
 from skecg.preprocessing import WORKING_FS, prepare_lead
+from skecg.preprocessing.faults import runs
 
 BEAT_SYMBOLS = list("NLRBejAaJSVErFn/fQ?")
 #: In RDB's other rhythms a P wave may be plain to see, yet unmarked.
@@ -30,10 +30,16 @@ RDB_FULLY_MARKED = ("sinus", "sinus_bradycardia", "sinus_irregular", "af", "flut
 
 # RDB marks the envelope of all leads and LUDB each lead by itself. To keep the two conventions from
 # blurring, a boundary of RDB may lie anywhere within this margin. All in samples at 250 Hz.
-_ENVELOPE_MARGIN = {"p": 3, "qrs": 1, "t": 3}
+_ENVELOPE_MARGIN = {"p": 1, "qrs": 1, "t": 3}
 _HALF_QRS, _HALF_P = 35, 25  # the farthest that a wave reaches from a mark on its peak
-# Made-up rhythms are mostly made of RDB, so that the precise marks are mostly seen as they are.
-_PRECISE_VARIETY, _RDB_VARIETY = 0.6, 1.3
+# Scales how often made-up rhythms are made of a database. LUDB's marks are the most precise, so
+# they are most often seen as they are.
+_VARIETY = {"ludb": 0.55, "rdb": 0.8}
+# For LUDB and RDB, which alone have enough marked patients. See Lesson.
+_PLAIN_SHARE = 0.6
+# QTDB marks only the P waves that conduct. Between two that lie this far apart, a blocked one may
+# hide within so many samples of the middle.
+_ROOM_FOR_BLOCKED_P, _AROUND_BLOCKED_P = 280, 40
 _NO_F = ANY_ATRIAL & ~bits(states.F_WAVE)
 
 
@@ -83,7 +89,17 @@ def qtdb() -> Iterator[Source]:
     data = load_qtdb()
     for name, recording, table in zip(data.records, data.data, data.target, strict=True):
         for lesson in lessons_from(make_examples(recording, table, [0, 1], 0)):
-            yield Source("qtdb", name, replace(lesson, variety=_PRECISE_VARIETY))
+            allow_blocked_p(lesson.allowed)
+            yield Source("qtdb", name, lesson)
+
+
+def allow_blocked_p(allowed: np.ndarray) -> None:
+    """Allow, in place, a P wave midway between two marked ones that lie far apart."""
+    for before, after in pairwise(runs(allowed & ANY_P > 0).mean(axis=1).astype(int)):
+        if after - before >= _ROOM_FOR_BLOCKED_P:
+            middle = (before + after) // 2
+            around = allowed[middle - _AROUND_BLOCKED_P : middle + _AROUND_BLOCKED_P]
+            around[around & ANY_ATRIAL > 0] |= ANY_P
 
 
 def ludb() -> Iterator[Source]:
@@ -93,7 +109,8 @@ def ludb() -> Iterator[Source]:
         for lesson in lessons_from(make_examples(data.data[i], data.target[i], [0], 0)):
             if any("III degree AV" in line for line in diagnoses):  # most P waves are unmarked
                 lesson.allowed[lesson.allowed & ANY_P == 0] &= ANY_VENTRICULAR
-            yield Source("ludb", data.records[i], replace(lesson, variety=_PRECISE_VARIETY))
+            lesson.variety, lesson.plain_share = _VARIETY["ludb"], _PLAIN_SHARE
+            yield Source("ludb", data.records[i], lesson)
 
 
 def rdb() -> Iterator[Source]:
@@ -109,7 +126,7 @@ def rdb() -> Iterator[Source]:
         ]
         n_times = record.leads.shape[1]
         allowed = _rdb_ventricles(waves, n_times) | _rdb_atria(waves, n_times, rhythm)
-        yield Source("rdb", name, Lesson(record.leads, allowed, _RDB_VARIETY))
+        yield Source("rdb", name, Lesson(record.leads, allowed, _VARIETY["rdb"], _PLAIN_SHARE))
 
 
 Waves = list[tuple[str, int, int]]
@@ -223,8 +240,8 @@ def cinc2017() -> Iterator[Source]:
 
 #: Each database's reader, and its share of the training crops.
 DATABASES: dict[str, tuple[Callable[[], Iterator[Source]], float]] = {
-    "ludb": (ludb, 0.41),
-    "qtdb": (qtdb, 0.19),
+    "ludb": (ludb, 0.44),
+    "qtdb": (qtdb, 0.16),
     "rdb": (rdb, 0.30),
     "mitdb": (lambda: _holter("mitdb"), 0.05),
     "svdb": (lambda: _holter("svdb"), 0.02),

@@ -2,9 +2,9 @@
 
 python -m scripts.rebuild_hybrid FOLDER [NETWORK ...]
 
-Six networks are trained, each in about a quarter of an hour on one core: one on every patient, and
-one without each fold. The folds' errors on the patients that they never saw calibrate the ranges.
-Each network is saved in FOLDER as it is done, and is not trained again. To share the work among
+Six networks are trained, in two to three hours on one core: one on every patient, and one without
+each fold. The folds' errors on the patients that they never saw calibrate the ranges. They are
+saved in FOLDER after each stage, and a second run goes on from there. To share the work among
 processes, name some of the networks (0 to 4, or all) in each, and then run it once with none.
 """
 
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from tqdm.auto import tqdm
 
 from scripts import hybrid_data
 from scripts.folds import N_FOLDS, fold_of
@@ -22,45 +23,76 @@ from skecg.datasets import load_ludb
 from skecg.delineation import shipped_path
 from skecg.delineation.hybrid import network, ranges
 from skecg.delineation.hybrid.training import loop
-from skecg.delineation.hybrid.training.crops import CropSampler
+from skecg.delineation.hybrid.training.crops import CROP_FRAMES, CropSampler
 from skecg.engine.examples import make_examples
 from skecg.engine.parallel import one_blas_thread
-from skecg.preprocessing.convnet.optimise import learning_rates
-from skecg.preprocessing.convnet.unet import initial_weights, weights_of
+from skecg.preprocessing.convnet.features import haar_features
+from skecg.preprocessing.convnet.optimise import Muon
+from skecg.preprocessing.convnet.unet import Weights, initial_weights, weights_of
 
 
 class Stage(NamedTuple):
-    """One run of training."""
+    """A stretch of training, after which the networks are saved."""
 
     prefix: str  # of its files
-    n_steps: int
-    rate: float
-    uneven_share: float
-    seed: int
+    n_crops: int  # of which a fold's network gets the four fifths that are not its patients'
+    first_rate: float
+    last_rate: float
+    uneven_share: float  # see CropSampler
 
 
-MAIN = Stage("unfinished", n_steps=24000, rate=loop.LEARNING_RATE, uneven_share=0.0, seed=0)
-# Marks in real beats reward copying a wave's width from its neighbours. This teaches the network to
-# measure each beat by itself.
-FINISH = Stage("hybrid", n_steps=1500, rate=0.0015, uneven_share=0.7, seed=1)
+BATCH_SIZE, PEAK_RATE = 24, 0.012
+# Marks in real beats reward copying a wave's width from its neighbours. Uneven widths teach the
+# network to measure each beat by itself.
+STAGES = [
+    *(Stage(f"plateau{k}", 80_000, PEAK_RATE, PEAK_RATE, uneven_share=0.2) for k in range(2)),
+    Stage("fall0", 80_000, PEAK_RATE, 0.0092, uneven_share=0.2),
+    Stage("fall1", 80_000, 0.0092, 0.0070, uneven_share=0.2),
+    Stage("fall2", 80_000, 0.0070, 0.0050, uneven_share=0.2),
+    Stage("fall3", 80_000, 0.0050, 0.0032, uneven_share=0.3),
+    Stage("fall4", 120_000, 0.0032, 0.0020, uneven_share=0.4),
+    Stage("fall5", 120_000, 0.0020, 0.0010, uneven_share=0.4),
+    Stage("hybrid", 120_000, 0.0010, 0.0, uneven_share=0.5),
+]
 NETWORKS = [*map(str, range(N_FOLDS)), "all"]
+_WARM_UP_CROPS = 1000
 
 
-def train(sources: list[Source], stage: Stage, start: Path | None) -> HybridHMMDelineator:
-    """Return a delineator that has learned from these lessons, without calibrated ranges."""
-    rng, lessons = np.random.default_rng(stage.seed), [source.lesson for source in sources]
+def train(networks: dict[str, Weights], sources: list[Source], stage: Stage, seed: int) -> None:
+    """Train some networks in place. They share the crops, which take a quarter of the time."""
+    rng, lessons = np.random.default_rng(seed), [source.lesson for source in sources]
     sampler = CropSampler(lessons, hybrid_data.weights_of(sources), rng, stage.uneven_share)
-    if start is None:
-        weights = initial_weights(network.LAYERS, rng)
-    else:
-        weights = weights_of(network.LAYERS, load_delineator(start).parameters_)
-    with one_blas_thread():
-        loop.train(weights, sampler, learning_rates(stage.rate, stage.n_steps), verbose=True)
+    optimisers = {name: Muon(weights) for name, weights in networks.items()}
+    batches = {name: [] for name in networks}
+    rates = np.linspace(stage.first_rate, stage.last_rate, stage.n_crops)
+    rates[:_WARM_UP_CROPS] *= np.linspace(0, 1, _WARM_UP_CROPS)
+    for rate in tqdm(rates.tolist(), stage.prefix, unit="crop", mininterval=10):
+        source = sources[sampler.choose()]
+        signal, allowed = sampler.crop_of(source.lesson)
+        crop, unseen_by = (haar_features(signal, 0, CROP_FRAMES), allowed), str(source.fold)
+        for name, batch in batches.items():
+            if name != unseen_by:
+                batch.append(crop)
+            if len(batch) == BATCH_SIZE:
+                features, labels = map(np.array, zip(*batch, strict=True))
+                optimisers[name].step(loop.gradients_of(networks[name], features, labels), rate)
+                batch.clear()
+
+
+def load(path: Path | None) -> Weights:
+    """Return the weights that a stage saved, or random ones to begin with."""
+    if path is None:
+        return initial_weights(network.LAYERS, np.random.default_rng(0))
+    return weights_of(network.LAYERS, load_delineator(path).parameters_)
+
+
+def save(weights: Weights, path: Path) -> None:
+    """Save a delineator without calibrated ranges."""
     # Half precision is as much as inference keeps, and halves the file.
     parameters = {name: values.astype(np.float16) for name, values in weights.items()}
-    parameters["n_steps"] = np.array(MAIN.n_steps + FINISH.n_steps)
-    parameters["learning_rate"] = np.array(MAIN.rate)
-    return HybridHMMDelineator.shipped()._set_parameters(parameters)
+    parameters["n_steps"] = np.array(sum(stage.n_crops for stage in STAGES) // BATCH_SIZE)
+    parameters["learning_rate"] = np.array(PEAK_RATE)
+    HybridHMMDelineator.shipped()._set_parameters(parameters).save(path)
 
 
 def calibrate(folder: Path, names: list[str]) -> None:
@@ -87,13 +119,17 @@ def main() -> None:
     parser.add_argument("--calibrate", action="store_true", help="needs every fold to be named")
     args, sources = parser.parse_args(), []
     args.folder.mkdir(parents=True, exist_ok=True)
-    for name in args.networks or NETWORKS:
-        start = None
-        for stage in (MAIN, FINISH):
-            if not (path := args.folder / f"{stage.prefix}-{name}.npz").exists():
-                sources = sources or hybrid_data.load_sources()
-                train([s for s in sources if str(s.fold) != name], stage, start).save(path)
-            start = path
+    before = dict.fromkeys(args.networks or NETWORKS)
+    for seed, stage in enumerate(STAGES):
+        paths = {name: args.folder / f"{stage.prefix}-{name}.npz" for name in before}
+        networks = {name: load(before[name]) for name in before if not paths[name].exists()}
+        if networks:
+            sources = sources or hybrid_data.load_sources()
+            with one_blas_thread():
+                train(networks, sources, stage, seed)
+        for name, weights in networks.items():
+            save(weights, paths[name])
+        before = paths
     if args.calibrate or not args.networks:
         calibrate(args.folder, args.networks or NETWORKS)
 

@@ -62,7 +62,7 @@ def test_calibration_recovers_the_quantiles_of_a_known_error():
 def test_a_fit_calibrates_on_the_users_own_marks(tmp_path):
     rng, X, y = np.random.default_rng(0), [], []
     for seed in range(4):
-        recording, truth = make_ecg(70, heart_rate=64 + seed, random_state=seed)
+        recording, truth = make_ecg(300, heart_rate=64 + seed, random_state=seed)
         X.append(add_noise(recording, snr_db=30, random_state=seed))
         y.append(truth.assign(t_off=truth["t_off"] + rng.integers(-10, 11, len(truth))))
     HybridHMMDelineator(fine_tune=True, n_steps=30, coverage=0.8).fit(X[:3], y[:3]).save(

@@ -23,26 +23,40 @@ def learning_rates(peak: float, n_steps: int) -> list[float]:
     ]
 
 
-def descend(
-    weights: Weights, next_gradients: Callable[[Weights], Weights], rates: Iterable[float]
-) -> Weights:
-    """Update the weights in place, one step for each rate.
+class Muon:
+    """Updates some weights in place.
 
     Weight matrices step along their orthogonalised momentum. Biases step along their momentum
     scaled by its running size, as in Adam.
     """
-    momentum = {name: np.zeros_like(values) for name, values in weights.items()}
-    power = {name: np.zeros_like(values) for name, values in weights.items()}
-    for step, rate in enumerate(rates):
-        for name, gradient in next_gradients(weights).items():
-            momentum[name] += (1 - _MOMENTUM) * (gradient - momentum[name])
-            direction = _MOMENTUM * momentum[name] + (1 - _MOMENTUM) * gradient
+
+    def __init__(self, weights: Weights) -> None:
+        self.weights, self._n_steps = weights, 0
+        self._momentum = {name: np.zeros_like(values) for name, values in weights.items()}
+        self._power = {name: np.zeros_like(values) for name, values in weights.items()}
+
+    def step(self, gradients: Weights, rate: float) -> None:
+        """Take one step down these gradients."""
+        self._n_steps += 1
+        for name, gradient in gradients.items():
+            weights, momentum, power = self.weights[name], self._momentum[name], self._power[name]
+            momentum += (1 - _MOMENTUM) * (gradient - momentum)
+            direction = _MOMENTUM * momentum + (1 - _MOMENTUM) * gradient
             if gradient.ndim == 2:
-                weights[name] *= 1 - rate * _WEIGHT_DECAY
-                weights[name] -= rate * orthogonalise(direction)
+                weights *= 1 - rate * _WEIGHT_DECAY
+                weights -= rate * orthogonalise(direction)
             else:
-                power[name] += max(0.01, 1 / (step + 1)) * (gradient**2 - power[name])
-                weights[name] -= _BIAS_RATE * rate * direction / (np.sqrt(power[name]) + 1e-8)
+                power += max(0.01, 1 / self._n_steps) * (gradient**2 - power)
+                weights -= _BIAS_RATE * rate * direction / (np.sqrt(power) + 1e-8)
+
+
+def descend(
+    weights: Weights, next_gradients: Callable[[Weights], Weights], rates: Iterable[float]
+) -> Weights:
+    """Update the weights in place, one step for each rate."""
+    optimiser = Muon(weights)
+    for rate in rates:
+        optimiser.step(next_gradients(weights), rate)
     return weights
 
 

@@ -23,26 +23,28 @@ _CROP = CROP_FRAMES * FRAME
 
 #: What is made of a lesson whose beats are fully marked, and how often. The rest stays as it is.
 SCENES = {
-    "fast": 0.08,
-    "infant": 0.04,
-    "slow": 0.03,
-    "pauses": 0.02,
-    "no_p": 0.055,
-    "fibrillation": 0.03,
+    "fast": 0.07,
+    "infant": 0.035,
+    "slow": 0.02,
+    "pauses": 0.015,
+    "no_p": 0.06,
+    "fibrillation": 0.02,
     "flutter": 0.01,
     "long_pr": 0.05,
-    "dropped": 0.03,
-    "two_to_one": 0.045,
+    "dropped": 0.035,
+    "two_to_one": 0.05,
     "complete": 0.06,
 }
 _WITHOUT_P = ("no_p", "fibrillation", "flutter")
 _BLOCKS = ("long_pr", "dropped", "two_to_one", "complete")
+# How often these scenes are quickened too. A T wave then lies where a P wave is expected.
+_OFTEN_FAST = {"long_pr": 0.25, "no_p": 0.4}
 
 
 class CropSampler:
     """Draws batches of varied crops, from each lesson in proportion to its weight.
 
-    In a share of them, ``uneven_share``, the waves' widths change much from beat to beat.
+    In ``uneven_share`` of the varied ones, the waves' widths change much from beat to beat.
     """
 
     def __init__(
@@ -65,12 +67,21 @@ class CropSampler:
 
     def crop(self) -> tuple[Signal, Labels]:
         """Return one stretch of signal and its labels."""
+        return self.crop_of(self.lessons[self.choose()])
+
+    def choose(self) -> int:
+        """Return the index of a lesson, drawn by its weight."""
+        return int(np.searchsorted(self._lesson_edges, self.rng.random()))
+
+    def crop_of(self, lesson: Lesson) -> tuple[Signal, Labels]:
+        """Return a stretch of one lesson's signal, and its labels."""
         rng = self.rng
-        lesson = self.lessons[int(np.searchsorted(self._lesson_edges, rng.random()))]
         draw = rng.random() / lesson.variety
         scene = [*SCENES, "as_it_is"][np.searchsorted(self._scene_edges, draw)]
         if lesson.loop is None or not _suits(scene, lesson.allowed[lesson.loop]):
             scene = "as_it_is"
+        if scene == "as_it_is" and lesson.plain_share and rng.random() < lesson.plain_share:
+            return self._plain(lesson)
         piece = self._draw(lesson, scene)
         self._scale_waves(piece)
         if scene in _WITHOUT_P:
@@ -82,6 +93,15 @@ class CropSampler:
         elif scene in _BLOCKS:
             conduction.disturb(piece, scene, rng)
         return self._record(piece, noisy=rng.random() < (0.6 if scene == "no_p" else 0.3))
+
+    def _plain(self, lesson: Lesson) -> tuple[Signal, Labels]:
+        """Cut a stretch from one lead, and change only its gain."""
+        rng, n_times = self.rng, len(lesson.allowed)
+        middle = lesson.known[rng.integers(len(lesson.known))]
+        at = round(strip.crop_start(middle, n_times, _CROP, rng)) + np.arange(_CROP)
+        x = lesson.leads[rng.integers(len(lesson.leads))].take(at, mode="clip").astype(float)
+        gain = rng.lognormal(0, 0.1) * (-1 if rng.random() < 0.08 else 1)
+        return gain * x, lesson.allowed.take(at, mode="clip") * ((at >= 0) & (at < n_times))
 
     def _draw(self, lesson: Lesson, scene: str) -> Strip:
         """Mix the lesson's leads, and give their beats the scene's timing."""
@@ -108,7 +128,7 @@ class CropSampler:
     def _stretch(self, scene: str) -> Floats:
         """Return by how much the scene lengthens each part of the beat."""
         rng, stretch = self.rng, strip.usual_stretch(self.rng)
-        if scene == "fast" or (scene == "long_pr" and rng.random() < 0.25):
+        if scene == "fast" or (scene in _OFTEN_FAST and rng.random() < _OFTEN_FAST[scene]):
             strip.hasten(stretch, rng.random())
         elif scene == "infant":
             strip.as_an_infant(stretch, rng)
@@ -148,4 +168,6 @@ def _suits(scene: str, labels: Labels) -> bool:
     if scene not in (*_WITHOUT_P, *_BLOCKS):
         return True
     atrial = labels & ANY_ATRIAL
+    if (atrial == bits(NO_P) | ANY_P).any():  # a P wave may lie there unmarked
+        return False
     return bool((atrial == bits(NO_P)).mean() > 0.5 and (atrial & ANY_P).any())

@@ -51,6 +51,9 @@ class Lesson:
     leads: Floats32
     allowed: Labels
     variety: float = 1.0  # scales how often another rhythm is made of these beats
+    # Of the crops that keep their rhythm, the share that is not varied at all. A varied wave no
+    # longer ends quite where its mark says, but a few unvaried patients are learned by heart.
+    plain_share: float = 0.0
 
     @cached_property
     def known(self) -> NDArray[np.int32]:

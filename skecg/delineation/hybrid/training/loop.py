@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from tqdm.auto import tqdm
 
+from skecg.arrays import Floats32, Labels
 from skecg.delineation.hybrid.network import LAYERS
 from skecg.delineation.hybrid.states import ATRIAL, VENTRICULAR
 from skecg.delineation.hybrid.training.crops import CropSampler
@@ -53,11 +54,13 @@ def train(
     verbose: bool = False,
 ) -> Weights:
     """Update the weights in place, with one batch for each learning rate."""
-
-    def next_gradients(weights: Weights) -> Weights:
-        features, allowed = sampler.batch(BATCH_SIZE)
-        tracks = (VENTRICULAR, ATRIAL)
-        return gradients.loss_and_gradients(LAYERS, weights, features, allowed, tracks)[1]
-
     progress = tqdm(rates, "Training", unit="step", disable=not verbose)
-    return optimise.descend(weights, next_gradients, progress)
+    return optimise.descend(
+        weights, lambda weights: gradients_of(weights, *sampler.batch(BATCH_SIZE)), progress
+    )
+
+
+def gradients_of(weights: Weights, features: Floats32, allowed: Labels) -> Weights:
+    """Return the gradients of both tracks' loss on a batch of crops."""
+    tracks = (VENTRICULAR, ATRIAL)
+    return gradients.loss_and_gradients(LAYERS, weights, features, allowed, tracks)[1]

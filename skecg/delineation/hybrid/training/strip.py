@@ -108,16 +108,19 @@ def vary_each_beat(
         steps *= np.where(strip.parts == TP, by_sample, 1)
 
 
+def crop_start(middle: float, end: float, length: int, rng: np.random.Generator) -> float:
+    """Return where a crop around some time begins. It hardly reaches past the signal's ends."""
+    spare, start = end - length, middle - length * rng.uniform(0.3, 0.7)
+    earliest, latest = min(spare, 0) - _EDGE * rng.random(), max(spare, 0) + _EDGE * rng.random()
+    return float(min(max(start, earliest), latest))
+
+
 def retimed(
     strip: Strip, steps: Floats, middle: int, length: int, rng: np.random.Generator
 ) -> Strip:
     """Resample so that each sample lasts its step, and keep ``length`` samples around one."""
     times, samples = np.cumsum(steps), np.arange(len(steps))
-    spare = times[-1] - length
-    start = times[middle] - length * rng.uniform(0.3, 0.7)
-    start = np.clip(
-        start, min(spare, 0) - _EDGE * rng.random(), max(spare, 0) + _EDGE * rng.random()
-    )
+    start = crop_start(times[middle], times[-1], length, rng)
     at = np.interp(start + np.arange(length), times, samples)
     nearest, beyond = np.rint(at).astype(np.intp), (at == 0) | (at == samples[-1])
     result = Strip(np.interp(at, samples, strip.x), strip.allowed[nearest], strip.parts[nearest])
