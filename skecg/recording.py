@@ -138,7 +138,9 @@ class Recording:
         ndarray of shape (n_leads, n_times)
         """
         stretch = np.atleast_2d(self.signal)[:, start:stop]
-        return np.array(stretch if leads is None else stretch[list(leads)], np.float64, order="C")
+        if leads is None:
+            return np.array(stretch, np.float64, order="C")
+        return np.asarray(stretch[list(leads)], np.float64, order="C")  # indexing has copied it
 
     def lead_index(self, lead: int | str | None = None) -> int:
         """Find a lead by index or by name in any case.

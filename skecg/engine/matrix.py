@@ -16,18 +16,15 @@ P_ON, P_PEAK, P_OFF, QRS_ON, Q_PEAK, R_PEAK, S_PEAK, QRS_OFF, T_ON, T_PEAK, T_OF
 _PEAK_OF = np.array([P_PEAK] * 3 + [R_PEAK] * 5 + [T_PEAK] * 3)
 
 
-@njit(**OPTIONS)
 def blank_unseen(matrix: Matrix, seen: Mask) -> None:
     """Blank each point unless it, its wave's peak and its beat's QRS are ``seen``.
 
     A P wave needs no QRS if its row never had one.
     """
-    for beat in range(matrix.shape[1]):
-        stands_alone = matrix[R_PEAK, beat] != matrix[R_PEAK, beat]  # NaN
-        for row in range(len(matrix)):
-            has_beat = seen[R_PEAK, beat] or (stands_alone and row <= P_OFF)
-            if not (has_beat and seen[row, beat] and seen[_PEAK_OF[row], beat]):
-                matrix[row, beat] = np.nan
+    kept = seen & seen.take(_PEAK_OF, axis=0)
+    kept[:QRS_ON] &= seen[R_PEAK] | np.isnan(matrix[R_PEAK])
+    kept[QRS_ON:] &= seen[R_PEAK]
+    matrix[~kept] = np.nan
 
 
 @njit(**OPTIONS)
@@ -55,18 +52,12 @@ def to_samples(matrix: Matrix, signal: Signal, native: Signal, step: float, reac
             matrix[row, beat] = i
 
 
-@njit(**OPTIONS)
 def put_in_order(matrix: Matrix) -> None:
     """Move points that go backwards up to their neighbour, outwards from the R peak.
 
     Beats are not compared with each other, since a P wave may lie on the T wave before it.
     """
-    for beat in range(matrix.shape[1]):
-        for outwards in range(-1, 2, 2):
-            inner = np.nan
-            for row in range(R_PEAK, len(matrix) if outwards > 0 else -1, outwards):
-                position = matrix[row, beat]
-                if (position - inner) * outwards < 0:
-                    matrix[row, beat] = inner
-                elif position == position:  # not NaN
-                    inner = position
+    # fmax and fmin pass over a missing point, and maximum and minimum leave it missing.
+    later, earlier = matrix[R_PEAK:], matrix[R_PEAK::-1]
+    np.maximum(later, np.fmax.accumulate(later), out=later)
+    np.minimum(earlier, np.fmin.accumulate(earlier), out=earlier)

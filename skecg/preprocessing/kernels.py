@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 from numba import njit
 
 from skecg.arrays import Floats, Floats32, Indices, Signal
@@ -86,14 +87,16 @@ def measure_slopes(x: Signal, beats: Indices, slopes: Floats32, evidence: Floats
             i, slope = beats[k] - _BEFORE + j, 0.0
             if 4 <= i < len(x) - 3:
                 for step in range(4):
-                    slope += (x[i + step] - x[i - 1 - step]) / 4
+                    # Unsigned indices spare numba a test for negative ones.
+                    slope += (x[np.uint64(i + step)] - x[np.uint64(i - 1 - step)]) / 4
                 slopes[k, j], size, power = slope, abs(slope), power + slope * slope
                 if j < _BEFORE - _HALF_QRS:
-                    before += size / (_BEFORE - _HALF_QRS)
+                    before += size
                 elif j >= _BEFORE + _HALF_QRS:
-                    after += size / (_AFTER - _HALF_QRS)
+                    after += size
                 elif size > steepest:
                     steepest = size
+        before, after = before / (_BEFORE - _HALF_QRS), after / (_AFTER - _HALF_QRS)
         # The quieter side counts, since an ectopic beat's T wave is as steep as its QRS.
         # A side that the end of the signal cuts off is not quiet, only missing.
         before = before if beats[k] >= _BEFORE else math.inf

@@ -16,6 +16,7 @@ from skecg.delineation.hybrid import (
     repeats,
     states,
     tracks,
+    viterbi,
 )
 from skecg.preprocessing.convnet.unet import ONE
 
@@ -27,14 +28,14 @@ def random_logits(seed, n_frames):
 @given(st.integers(0, 10**6))
 def test_viterbi_equals_enumeration(seed):
     logits, costs = random_logits(seed, 5), np.where(np.eye(6), 0, np.inf)
-    for state, sources in tracks.MOVES.items():
+    for state, sources in viterbi.MOVES.items():
         costs[list(sources), state] = ONE * np.array(list(sources.values()))
 
     def score(paths):
         return logits[np.arange(5), paths].sum(1) - costs[paths[:, :-1], paths[:, 1:]].sum(1)
 
     best = score(np.array(list(product(range(6), repeat=5)))).max()
-    assert score(tracks.ventricular_path(logits)[None]) == best
+    assert score(viterbi.ventricular_path(logits)[None]) == best
 
 
 def test_each_track_has_its_own_softmax():

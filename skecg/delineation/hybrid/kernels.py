@@ -1,65 +1,17 @@
-"""The decoder's loops over frames: the Viterbi path and the waves' ends."""
+"""The decoder's loop over frames, which finds the waves' ends."""
 
 from __future__ import annotations
 
 import math
 
-import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from skecg.arrays import Fixed, Floats, Floats32, Indices, Mask
+from skecg.arrays import Floats, Floats32, Mask
 from skecg.preprocessing.jit import OPTIONS
 
 #: The rows that :func:`read_waves` fills in.
 ON, TURN, OFF, HIGHEST, MEAN = range(5)
 _SURE = 1 - 1e-6  # the greatest posterior that float32 can tell from 1
-_STEP, _N_STEPS = 4, 70  # a mean takes every fourth frame, and so many to either side
-
-
-@njit(**OPTIONS)
-def viterbi(
-    logits: Fixed,
-    sources: NDArray[np.uint8],
-    costs: Indices,
-    scores: Indices,
-    came_from: NDArray[np.uint8],
-    path: NDArray[np.uint8],
-) -> None:
-    """Fill in the best path. Logits serve as log posteriors: a frame's constant changes nothing.
-
-    A state may last, or be entered from its two ``sources`` at their ``costs``. ``scores`` is
-    scratch of shape (2, n_states), and starts as zeros.
-    """
-    n_states, n_frames = len(sources), len(logits)
-    for t in range(n_frames):
-        old, new = np.uint64(t & 1), np.uint64(~t & 1)
-        for s in range(n_states):
-            best, source = scores[old, s], np.uint8(s)
-            for k in range(2):
-                moved = scores[old, sources[s, k]] - costs[s, k]
-                source = sources[s, k] if moved > best else source
-                best = moved if moved > best else best
-            came_from[t, s], scores[new, s] = source, best + logits[t, s]
-    state = 0
-    for s in range(n_states):
-        state = s if scores[n_frames & 1, s] > scores[n_frames & 1, state] else state
-    for t in range(n_frames - 1, -1, -1):
-        path[t] = state
-        state = came_from[t, state]
-
-
-@njit(**OPTIONS)
-def means_around(curves: Floats32, state: int, frames: Floats, out: Floats) -> None:
-    """Fill in the mean posterior of a state in the 4.5 s to either side of some frames."""
-    last = (curves.shape[1] - 1) // _STEP
-    for k in range(len(frames)):
-        middle, total = int(frames[k]) // _STEP, 0.0
-        start = middle - _N_STEPS if middle > _N_STEPS else 0
-        stop = middle + _N_STEPS if middle + _N_STEPS < last else last
-        for i in range(start, stop):
-            total += curves[state, (i + 1) * _STEP]
-        out[k] = total / (stop - start) if stop > start else 0.0
 
 
 @njit(**OPTIONS)

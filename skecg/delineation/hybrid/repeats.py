@@ -73,42 +73,52 @@ def _compare(
 ) -> None:
     """Fill in one lead's comparison. ``shapes`` is scratch of shape (3, 10)."""
     own, other, total = 0, 1, 2
+    n_boxes = shapes.shape[1]  # not the constant, or the loops are unrolled and slow to compile
     for k in range(waves.shape[1]):
         on, turn, off, beat = waves[ON, k], waves[TURN, k], waves[OFF, k], own_beat[k]
         start = (on if on == on else turn - HALF_WAVE) - _MARGIN + 0.5
-        width = ((off if off == off else turn + HALF_WAVE) + _MARGIN + 0.5 - start) / _N_BOXES
+        width = ((off if off == off else turn + HALF_WAVE) + _MARGIN + 0.5 - start) / n_boxes
         width, count, power = width if width > 1 else 1.0, 0, 0.0
         for visit in range(2 * _NEIGHBOURS + 1):  # itself, and then its neighbours
             j = beat + (visit + 1) // 2 * (visit % 2 * 2 - 1)
             first = start + beats[j] - beats[beat] if 0 <= j < len(beats) else np.nan
-            if not 0 <= first < len(sums) - _N_BOXES * width - 1:
+            if not 0 <= first < len(sums) - n_boxes * width - 1:
                 if visit:
                     continue
                 break
-            row, mean, slope = other if visit else own, 0.0, 0.0
-            for i in range(_N_BOXES):
-                a, b = int(first + i * width), int(first + (i + 1) * width + 1e-6)
+            row, mean, slope, a = other if visit else own, 0.0, 0.0, int(first)
+            for i in range(n_boxes):
+                b = int(first + (i + 1) * width + 1e-6)
                 shapes[row, i] = level = (sums[b] - sums[a]) / (b - a)
-                mean, slope = mean + level / _N_BOXES, slope + level * _RAMP[i]
-            low = high = product = own_power = total_power = 0.0
-            for i in range(_N_BOXES):
-                shapes[row, i] = level = shapes[row, i] - mean - slope * _RAMP[i]
-                shapes[total, i] = shapes[total, i] + level if visit else 0.0
-                power += level * level if visit else 0.0
-                shown = shapes[total, i] if visit else level
-                low, high = shown if shown < low else low, shown if shown > high else high
-                product += shapes[own, i] * shapes[total, i]
-                own_power, total_power = own_power + shapes[own, i] ** 2, total_power + shown**2
+                mean, slope, a = mean + level, slope + level * _RAMP[i], b
+            mean /= n_boxes
             if visit:
                 count += 1
-                out[USUAL_HEIGHT, k] = (high - low) / count
-                out[AGREEMENT, k] = product / math.sqrt(own_power * total_power + 1e-24)
-                out[COHERENCE, k] = (total_power - power) / ((count - 1) * power + 1e-12)
-                out[PROMINENCE, k] = math.sqrt(own_power * count / (power + 1e-24))
-            else:
-                out[HEIGHT, k] = high - low
-                if high - low >= PLAIN and not unsure[k]:
-                    break
+                for i in range(n_boxes):
+                    level = shapes[other, i] - mean - slope * _RAMP[i]
+                    shapes[total, i] += level
+                    power += level * level
+                continue
+            low = high = 0.0
+            for i in range(n_boxes):
+                shapes[own, i] = level = shapes[own, i] - mean - slope * _RAMP[i]
+                shapes[total, i] = 0.0
+                low, high = level if level < low else low, level if level > high else high
+            out[HEIGHT, k] = high - low
+            if high - low >= PLAIN and not unsure[k]:
+                break
+        if count:
+            low = high = product = own_power = total_power = 0.0
+            for i in range(n_boxes):
+                level, own_level = shapes[total, i], shapes[own, i]
+                low, high = level if level < low else low, level if level > high else high
+                product += own_level * level
+                own_power += own_level * own_level
+                total_power += level * level
+            out[USUAL_HEIGHT, k] = (high - low) / count
+            out[AGREEMENT, k] = product / math.sqrt(own_power * total_power + 1e-24)
+            out[COHERENCE, k] = (total_power - power) / ((count - 1) * power + 1e-12)
+            out[PROMINENCE, k] = math.sqrt(own_power * count / (power + 1e-24))
         # Some annotated waves show only in another lead, so the network expects one even on a bare
         # baseline. A faint wave must therefore also show in the mean of the beats around it.
         least = PLAIN if out[USUAL_HEIGHT, k] < FAINTEST else FAINTEST / 2

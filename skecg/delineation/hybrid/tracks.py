@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from skecg.arrays import Fixed, Floats, Floats32, Mask
 from skecg.delineation.hybrid import kernels
@@ -21,24 +20,14 @@ from skecg.delineation.hybrid.states import (
     TRACK_STATES,
     VENTRICULAR,
 )
+from skecg.delineation.hybrid.viterbi import ventricular_path
 from skecg.preprocessing.convnet.tile import LARGEST
 from skecg.preprocessing.convnet.unet import ONE
 
-#: The ventricles' moves, with their costs in log probability. A segment between two waves may be
-#: too short to see, and now and then a T wave is absent.
-MOVES = {
-    REST: {T_FALL: 0, ST: 4},
-    QRS_RISE: {REST: 0, T_FALL: 0},
-    QRS_FALL: {QRS_RISE: 0},
-    ST: {QRS_FALL: 0},
-    T_RISE: {ST: 0, QRS_FALL: 0},
-    T_FALL: {T_RISE: 0},
-}
-_SOURCES = np.array([[*sources, state][:2] for state, sources in MOVES.items()], dtype=np.uint8)
-_COSTS = ONE * np.array([[*sources.values(), 0][:2] for sources in MOVES.values()], dtype=np.int64)
 _LEAST_LOG = np.float32(-24)  # of a posterior; far smaller floats are slow to compute with
 _FAINTEST_P = 0.03  # the posterior from which a P wave is worth weighing
 _QRS_REACH = 10  # frames from a given R peak in which its QRS must lie
+_STEP, _N_STEPS = 4, 70  # the mean of f waves takes every fourth frame, and so many to either side
 
 
 def posteriors(logits: Fixed) -> Floats32:
@@ -49,18 +38,10 @@ def posteriors(logits: Fixed) -> Floats32:
     for own in by_track:
         own -= np.maximum.reduce(own)
     curves *= np.float32(1 / ONE)
-    np.exp(np.maximum(curves, _LEAST_LOG, out=curves), out=curves)
+    np.exp(curves.clip(_LEAST_LOG, np.float32(0), out=curves), out=curves)
     for own in by_track:
         own /= np.add.reduce(own)
     return curves.T
-
-
-def ventricular_path(logits: Fixed) -> NDArray[np.uint8]:
-    """Return the most probable sequence of ventricular states."""
-    came_from = np.empty((len(logits), len(MOVES)), dtype=np.uint8)
-    path, scores = np.empty(len(logits), dtype=np.uint8), np.zeros((2, len(MOVES)), dtype=np.int64)
-    kernels.viterbi(logits, _SOURCES, _COSTS, scores, came_from, path)
-    return path
 
 
 def ventricular_waves(logits: Fixed, probabilities: Floats32) -> tuple[Floats, Floats]:
@@ -85,10 +66,14 @@ def p_candidates(probabilities: Floats32) -> Floats:
 
 
 def f_waves_around(probabilities: Floats32, frames: Floats) -> Floats:
-    """Return the mean posterior of f waves in the seconds around each of some frames."""
-    means = np.empty(len(frames))
-    kernels.means_around(probabilities.T, F_WAVE, frames, means)
-    return means
+    """Return the mean posterior of f waves in the 4.5 s to either side of some frames."""
+    totals = np.add.accumulate(probabilities[::_STEP, F_WAVE], dtype=float)
+    middles = frames.astype(np.int64) // _STEP
+    starts, stops = (
+        np.maximum(middles - _N_STEPS, 0),
+        np.minimum(middles + _N_STEPS, len(totals) - 1),
+    )
+    return (totals[stops] - totals[starts]) / np.maximum(stops - starts, 1)
 
 
 def _waves(probabilities: Floats32, rise: int, inside: Mask) -> Floats:
