@@ -17,7 +17,10 @@ _FASTEST_HUMAN_BPM, _SLOWEST_RABBIT_BPM, _FASTEST_MOUSE_BPM = 320, 140, 1000
 # A QRS's height over its steepest slope: 2 ms in a mouse, 6 in a rabbit, 10 or more in an infant.
 _HUMAN_RISE_MS = 8.0
 _LEAST_RISE = 2.5  # samples; at a low rate no QRS can seem to rise sooner
-_PACING_SPIKE_MS = 4.0  # at half its height
+# Widths at half the height. A rabbit's QRS has 8 to 14 ms in PhysioZoo.
+_PACING_SPIKE_MS, _WIDEST_RABBIT_MS = 4.0, 16.0
+# Of the largest complex. A muscle's twitches between a person's beats are far smaller.
+_LEAST_USUAL_SIZE = 0.5
 
 
 def speed_of(species: str | float) -> float:
@@ -56,9 +59,13 @@ def _has_animal_beats(x: Signal, fs: float) -> bool:
     steepest = float(np.median(slopes.take(around, mode="clip").max(axis=1)))
     if np.median(slopes) > 0.15 * steepest or not _SLOWEST_RABBIT_BPM < bpm < _FASTEST_MOUSE_BPM:
         return False
-    rise_ms = np.median(np.ptp(complexes, axis=1)) / steepest * 1000 * lag / fs
+    sizes = np.ptp(complexes, axis=1)
+    if np.median(sizes) < _LEAST_USUAL_SIZE * sizes.max():
+        return False
+    rise_ms = np.median(sizes) / steepest * 1000 * lag / fs
     if bpm > _FASTEST_HUMAN_BPM:
         return bool(short > 0.6 * long and rise_ms < max(_HUMAN_RISE_MS, 1000 * _LEAST_RISE / fs))
     heights = np.abs(complexes - np.median(complexes, axis=1, keepdims=True))
     width_ms = np.median((heights > heights.max(axis=1, keepdims=True) / 2).sum(axis=1)) * 1000 / fs
-    return bool(short > 0.8 * long and rise_ms < _HUMAN_RISE_MS and width_ms > _PACING_SPIKE_MS)
+    is_narrow = rise_ms < _HUMAN_RISE_MS and _PACING_SPIKE_MS < width_ms <= _WIDEST_RABBIT_MS
+    return bool(short > 0.8 * long and is_narrow)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 import skecg
 from skecg import Recording, SignalWarning
@@ -60,6 +61,8 @@ def test_fast_human_rhythms_are_no_animals(fs):
     paced = spikes(170, 25, fs)
     paced[np.rint(np.arange(0.3, 8, 60 / 170) * fs).astype(int)] += 5
     signals = {
+        "a steep fall from R to S": gaussian_filter1d(np.exp(-(-t % 0.36) / 0.05), 0.002 * fs),
+        "a twitching muscle": spikes(60, 12, fs) + 0.25 * spikes(450, 2, fs),
         "infant": spikes(220, 6, fs),
         "supraventricular tachycardia": spikes(290, 7, fs),
         "ventricular flutter": np.sin(2 * np.pi * 5.5 * t),
