@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from skecg.arrays import Floats, Floats32, Indices
+from skecg.arrays import Floats, Floats32, Indices, Mask
 from skecg.labelling.description import MIN_BEATS, Description
 from skecg.labelling.network import Network
+from skecg.labelling.series import running_quantile
 from skecg.labelling.tasks import BEAT_TYPE, NOISE, RHYTHM
 from skecg.labels import UNLABELLED
 
@@ -24,6 +25,9 @@ _NO_BEAT = BEAT_TYPE.classes.index(NOISE)
 _SWITCH_COST = 8.0
 # AF and flutter are hard to tell apart, so the evidence between the two counts for less.
 _AF_OR_FLUTTER_WEIGHT = 0.25
+# Peaks are noise where seven in ten, of so many to either side, are at least this distance from the
+# dominant beat and from the peak before. Among real beats that is so for fewer than 1 in 1,000.
+_NOISE_REACH, _NOISE_QUANTILE, _NOISE_LOG_DISTANCE = 16, 0.3, math.log(0.3)
 
 
 class Labels(NamedTuple):
@@ -56,9 +60,20 @@ def decide(
         beat_type[(beat_type == _S) & ((rhythm == _AF) | (rhythm == _FLUTTER))] = _N
     n_intervals = np.bincount(runs, weights=1 - leads[0].feature("rr_unknown"))
     unreadable = (n_intervals[runs] < MIN_BEATS - 1) | (rhythm == _NO_RHYTHM)
+    unreadable |= np.all([_nothing_repeats(lead) for lead in leads], axis=0)
     beat_type[unreadable | (beat_type == _NO_BEAT)] = UNLABELLED
     rhythm[unreadable], af_probability[unreadable] = UNLABELLED, np.nan
     return Labels(beat_type, rhythm, af_probability)
+
+
+def _nothing_repeats(lead: Description) -> Mask:
+    """Flag peaks in mere noise, which the networks have seen too seldom to be trusted with."""
+    unlike = lead.usual_distance() > _NOISE_LOG_DISTANCE
+    if not unlike.any():
+        return unlike
+    # A ventricular run is unlike the dominant beat too, but its beats are like each other.
+    steps = lead.feature("qrs_distance_from_previous").astype(float)
+    return unlike & (running_quantile(steps, _NOISE_REACH, _NOISE_QUANTILE) > _NOISE_LOG_DISTANCE)
 
 
 def _rhythm_scores(probabilities: Floats32, af_threshold: float) -> Floats:

@@ -53,10 +53,13 @@ class Description(NamedTuple):
         """Return one feature of every beat."""
         return self.values[self.names.index(name)]
 
+    def usual_distance(self) -> np.ndarray:
+        """Return the log distance of the ordinary beats near each one from the dominant beat."""
+        return self.feature("qrs_distance") - self.feature("qrs_excess_distance")
+
     def clarity(self) -> Floats32:
         """Return how well the lead shows each beat: from 1 if it is flat or all noise, to 40."""
-        usual_distance = self.feature("qrs_distance") - self.feature("qrs_excess_distance")
-        return 1 / (np.exp(usual_distance) + _CLEAN_DISTANCE)
+        return 1 / (np.exp(self.usual_distance()) + _CLEAN_DISTANCE)
 
 
 def human_fs(table: FiducialTable) -> float:

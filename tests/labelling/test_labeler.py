@@ -115,9 +115,11 @@ def test_too_few_beats_get_no_label(table, n_rows):
     assert labelled[LABELS].isna().all(axis=None)
 
 
-def test_peaks_in_noise_get_no_label():
-    rng = np.random.default_rng(0)
-    noise = Recording(np.convolve(rng.normal(size=7500), np.ones(9), "same"), 250)
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("smoothing", [1, 9])
+def test_peaks_in_noise_get_no_label(smoothing, seed):
+    rng = np.random.default_rng(seed)
+    noise = Recording(np.convolve(rng.normal(size=7500), np.ones(smoothing), "same"), 250)
     peaks = FiducialTable.from_points({"r_peak": rng.integers(100, 280, 25).cumsum()}, noise)
     assert label(peaks)[LABELS].isna().all(axis=None)
 
