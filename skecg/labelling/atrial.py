@@ -9,7 +9,7 @@ from numba import njit
 
 from skecg.arrays import Floats, Floats32
 from skecg.labelling import templates
-from skecg.labelling.series import following, running_median, running_quantile
+from skecg.labelling.series import NOISE_REACH, following, ordinary_level, running_median
 from skecg.labelling.templates import AFTER, BEFORE, QRS, AlignedBeats, P, compare, part_of
 from skecg.labelling.trace import TRACE_FS, cut_windows, to_samples
 from skecg.labelling.ventricular import mean_of_twins
@@ -20,7 +20,6 @@ _QRS_BEFORE, _QRS_AFTER = to_samples(64), to_samples(88)
 _LAGS = np.array([to_samples(ms) for ms in range(16, 353, 16)])
 _FLUTTER_LAGS = to_samples(160) <= _LAGS
 _AUTOCORRELATION_REACH = 4  # beats
-_NOISE_REACH = 16  # beats
 # The cancelled T wave ends this long before the next beat is due, so that it holds no P wave.
 _P_ROOM, _TAPER = to_samples(200), to_samples(48)
 
@@ -51,17 +50,17 @@ def p_features(
     return {
         "p_unlikeness": local.unlikeness,
         "p_size": local.size,
-        "p_excess_distance": local.distance - running_quantile(local.distance, _NOISE_REACH, 0.3),
+        "p_excess_distance": local.distance - ordinary_level(local.distance),
         "p_overall_unlikeness": overall.unlikeness,
         "p_overall_size": overall.size,
-        "p_overall_excess": overall.distance - running_quantile(overall.distance, 90, 0.3),
+        "p_overall_excess": overall.distance - ordinary_level(overall.distance, 90),
         "p_uncancelled_unlikeness": uncancelled.unlikeness,
         "p_distance_from_previous": last.distance,
         "p_distance_from_next": following(last.distance),
-        "usual_p_unlikeness": running_median(local.unlikeness, _NOISE_REACH),
+        "usual_p_unlikeness": running_median(local.unlikeness, NOISE_REACH),
         "usual_p_to_qrs": _log_size(usual) - qrs,
         "p_error_to_qrs": error,
-        "p_excess_error": error - running_median(error, _NOISE_REACH),
+        "p_excess_error": error - running_median(error, NOISE_REACH),
     } | mean_of_twins("p", templates.unit_shapes(waves), traits, alike=0.1)
 
 

@@ -12,7 +12,7 @@ from numba import njit
 from skecg.arrays import Floats, Floats32, Indices, Mask
 from skecg.labelling.description import MIN_BEATS, Description
 from skecg.labelling.network import Network
-from skecg.labelling.series import running_quantile
+from skecg.labelling.series import ordinary_level
 from skecg.labelling.tasks import BEAT_TYPE, NOISE, RHYTHM
 from skecg.labels import UNLABELLED
 
@@ -25,9 +25,9 @@ _NO_BEAT = BEAT_TYPE.classes.index(NOISE)
 _SWITCH_COST = 8.0
 # AF and flutter are hard to tell apart, so the evidence between the two counts for less.
 _AF_OR_FLUTTER_WEIGHT = 0.25
-# Peaks are noise where seven in ten, of so many to either side, are at least this distance from the
-# dominant beat and from the peak before. Among real beats that is so for fewer than 1 in 1,000.
-_NOISE_REACH, _NOISE_QUANTILE, _NOISE_LOG_DISTANCE = 16, 0.3, math.log(0.3)
+# Peaks are noise where even the ordinary ones nearby are this far from the dominant beat and from
+# the peak before. Among real beats that is so for fewer than 1 in 1,000.
+_NOISE_LOG_DISTANCE = math.log(0.3)
 
 
 class Labels(NamedTuple):
@@ -73,7 +73,7 @@ def _nothing_repeats(lead: Description) -> Mask:
         return unlike
     # A ventricular run is unlike the dominant beat too, but its beats are like each other.
     steps = lead.feature("qrs_distance_from_previous").astype(float)
-    return unlike & (running_quantile(steps, _NOISE_REACH, _NOISE_QUANTILE) > _NOISE_LOG_DISTANCE)
+    return unlike & (ordinary_level(steps) > _NOISE_LOG_DISTANCE)
 
 
 def _rhythm_scores(probabilities: Floats32, af_threshold: float) -> Floats:

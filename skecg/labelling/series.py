@@ -9,6 +9,9 @@ from numba import njit
 
 from skecg.arrays import Floats
 
+#: How many beats to either side tell how noisy the lead is at a beat.
+NOISE_REACH = 16
+
 
 def previous(values: Floats) -> Floats:
     """Return each beat's predecessor's value."""
@@ -49,6 +52,11 @@ def running_quantile(values: Floats, reach: int, quantile: float) -> Floats:
 def running_median(values: Floats, reach: int) -> Floats:
     """Return the median of the known values within ``reach`` beats of each, or NaN."""
     return running_quantile(values, reach, 0.5)
+
+
+def ordinary_level(distances: Floats, reach: int = NOISE_REACH) -> Floats:
+    """Return the distance of the ordinary beats near each one, even if most are ectopic."""
+    return running_quantile(distances, reach, 0.3)
 
 
 def median(values: Floats) -> float:

@@ -6,13 +6,12 @@ import numpy as np
 
 from skecg.arrays import Floats, Floats32
 from skecg.labelling import templates
-from skecg.labelling.series import following, median, running_quantile
+from skecg.labelling.series import following, median, ordinary_level
 from skecg.labelling.templates import BEFORE, QRS, ST_T, AlignedBeats, compare, part_of
 from skecg.labelling.trace import to_samples
 
 _EARLY_QRS = slice(BEFORE - to_samples(96), BEFORE + to_samples(8))
 _WHOLE = slice(BEFORE - to_samples(96), BEFORE + to_samples(320))
-_NOISE_REACH = 16  # beats
 
 
 def qrs_features(beats: AlignedBeats) -> dict[str, Floats]:
@@ -20,7 +19,7 @@ def qrs_features(beats: AlignedBeats) -> dict[str, Floats]:
     features: dict[str, Floats] = {"qrs_membership": beats.membership}
     for name, part in (("qrs", QRS), ("early_qrs", _EARLY_QRS), ("t", ST_T), ("qrst", _WHOLE)):
         local = compare(part_of(beats.windows, part), part_of(beats.local, part))
-        usual = running_quantile(local.distance, _NOISE_REACH, 0.3)
+        usual = ordinary_level(local.distance)
         features |= {
             f"{name}_unlikeness": local.unlikeness,
             f"{name}_size": local.size,

@@ -69,10 +69,8 @@ def f_waves_around(probabilities: Floats32, frames: Floats) -> Floats:
     """Return the mean posterior of f waves in the 4.5 s to either side of some frames."""
     totals = np.add.accumulate(probabilities[::_STEP, F_WAVE], dtype=float)
     middles = frames.astype(np.int64) // _STEP
-    starts, stops = (
-        np.maximum(middles - _N_STEPS, 0),
-        np.minimum(middles + _N_STEPS, len(totals) - 1),
-    )
+    starts = np.maximum(middles - _N_STEPS, 0)
+    stops = np.minimum(middles + _N_STEPS, len(totals) - 1)
     return (totals[stops] - totals[starts]) / np.maximum(stops - starts, 1)
 
 
