@@ -1,11 +1,10 @@
 """ECG delineation as scikit-learn estimators. Research software, not a medical device."""
 
 import ast
-import gc
 from importlib import import_module
 from pathlib import Path
 
-from skecg import moved
+from skecg import garbage, moved
 
 __version__ = "0.2.0"
 
@@ -26,14 +25,8 @@ def __getattr__(name: str) -> object:
         raise AttributeError(f"module 'skecg' has no attribute {name!r}")
     if _HOMES[name] == "skecg":
         return import_module(f"skecg.{name}")
-    # Importing scikit-learn and numba makes many objects and no garbage, so a search is wasted.
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with garbage.importing():
         globals()[name] = getattr(import_module(_HOMES[name]), name)
-    finally:
-        if was_collecting:
-            gc.enable()
     return globals()[name]
 
 

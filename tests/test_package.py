@@ -37,7 +37,9 @@ LAYERS = [
     "recording",
 ]
 #: Small modules that any layer may import.
-FOUNDATIONS = {"arrays", "constraints", "exceptions", "labels", "leads", "moved", "points"}
+FOUNDATIONS = {
+    "arrays", "constraints", "exceptions", "garbage", "labels", "leads", "moved", "points",
+}  # fmt: skip
 
 
 def layer(module):

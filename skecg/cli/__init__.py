@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from importlib import import_module
 
+from skecg import garbage
 from skecg.cli.parser import build_parser
 
 
@@ -46,13 +47,10 @@ def _unscanned() -> Iterator[None]:
 
     They last until the exit, and scanning them then and meanwhile is a third of a short run.
     """
-    gc.disable()
-    try:
+    with garbage.paused():
         yield
-    finally:
         gc.freeze()
-        gc.enable()
-        atexit.register(gc.freeze)
+    atexit.register(gc.freeze)
 
 
 def describe(error: BaseException) -> str:

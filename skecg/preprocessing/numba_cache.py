@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import atexit
 import contextlib
-import gc
 import logging
 import os
 import shutil
@@ -18,6 +17,8 @@ from types import FunctionType
 
 import numba
 from numba.core import event
+
+from skecg import garbage
 
 _PACKAGE = Path(__file__).parents[1]
 _NOTICE_AFTER_S = 1.0
@@ -104,22 +105,19 @@ class _CompileNotice(event.Listener):
 
 
 class _GarbagePause(event.Listener):
-    """Hold the garbage collector while a kernel of ours compiles, which saves a tenth of the time.
-
-    numba makes so many objects that Python would search all of its memory again and again.
-    """
+    """Hold the garbage collector while a kernel of ours compiles."""
 
     def __init__(self) -> None:
-        self.was_enabled = list[bool]()  # numba's lock lets one thread compile at a time
+        self.pauses = list[contextlib.ExitStack]()  # numba's lock lets one thread compile at a time
 
     def on_start(self, compilation: event.Event) -> None:
         if _is_ours(compilation):
-            self.was_enabled.append(gc.isenabled())
-            gc.disable()
+            self.pauses.append(contextlib.ExitStack())
+            self.pauses[-1].enter_context(garbage.paused())
 
     def on_end(self, compilation: event.Event) -> None:
-        if _is_ours(compilation) and self.was_enabled and self.was_enabled.pop():
-            gc.enable()
+        if _is_ours(compilation) and self.pauses:
+            self.pauses.pop().close()
 
 
 def _is_ours(compilation: event.Event) -> bool:
