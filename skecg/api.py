@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Sequence
 from functools import lru_cache
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+from joblib import effective_n_jobs
+
 from skecg.delineation import METHODS, method_class
-from skecg.delineation.base import BaseDelineator
-from skecg.engine import inputs, storage
-from skecg.engine.species import SPEEDS
+from skecg.delineation.hybrid.model import shipped_procedure
+from skecg.engine import batch, inputs, storage
+from skecg.engine.procedure import Procedure
+from skecg.engine.species import SPEEDS, speed_of
+from skecg.exceptions import SignalWarning
 from skecg.fiducials import FiducialTable
 from skecg.fiducials.windows import signal_of
 from skecg.recording import Recording, check_fs
@@ -19,6 +24,8 @@ from skecg.recording import Recording, check_fs
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from skecg.delineation.base import BaseDelineator
 
 
 def delineate(
@@ -67,8 +74,11 @@ def delineate(
     >>> int(table["r_peak"].count()) == int(truth["r_peak"].count())
     True
     """
-    source, delineator = _prepare(signal, fs, lead, lead_names, species, method, n_jobs)
-    table = delineator._transform_one(source)
+    recording, name = _open(signal, fs, lead, lead_names, species)
+    found = _procedure(method, lead, n_jobs, species).run(recording, effective_n_jobs(n_jobs))
+    if found.warning:
+        warnings.warn(f"{name}: {found.warning}", SignalWarning, stacklevel=2)
+    table = found.to_table(recording)
     if labels:
         from skecg.labelling import shipped_labeler
 
@@ -224,20 +234,19 @@ def _beats(
             table.recording = with_units(signal_of(recording), units)
         return table
     lead = "all" if lead is None else lead
-    source, delineator = _prepare(recording, fs, lead, lead_names, species, method, n_jobs)
-    return find_beats(with_units(inputs.open_source(source, fs), units), delineator)
+    opened, _ = _open(recording, fs, lead, lead_names, species)
+    delineator = shipped_delineator(method, lead, n_jobs, species)
+    return find_beats(with_units(opened, units), delineator)
 
 
-def _prepare(
+def _open(
     signal: Any,
     fs: float | None,
     lead: int | str | None,
     lead_names: Sequence[str] | None,
     species: str | float,
-    method: str,
-    n_jobs: int | None,
-) -> tuple[inputs.Source, BaseDelineator]:
-    """Check the arguments of a one-line call, and return its input and its delineator."""
+) -> tuple[Recording, str]:
+    """Check the arguments of a one-line call, and return its recording and what to call it."""
     fs = None if fs is None else check_fs(fs)
     if not isinstance(lead, int | str | None) and not hasattr(lead, "__index__"):
         raise ValueError(f'lead is one index or name, or "all"; got {lead!r}.')
@@ -247,19 +256,25 @@ def _prepare(
     is_frame = hasattr(signal, "columns")  # its own rate wins with a warning, as a file's does
     if not isinstance(source, str) and not is_frame and fs not in (None, source.fs):
         raise ValueError(f"fs={fs:g} contradicts the recording's {source.fs:g} Hz: leave fs out.")
-    return source, shipped_delineator(method, fs, lead, n_jobs, species)
+    return inputs.open_source(source, fs), batch.name_of(source)
+
+
+@lru_cache(maxsize=16, typed=True)
+def _procedure(
+    method: str, lead: int | str | None, n_jobs: int | None, species: str | float
+) -> Procedure:
+    """Return a method's shipped procedure. Only an unusual argument needs the estimator's check."""
+    if method == "hybrid" and species in SPEEDS and n_jobs is None and not isinstance(lead, bool):
+        return shipped_procedure(lead, speed_of(species))
+    return shipped_delineator(method, lead, n_jobs, species)._procedure()
 
 
 @lru_cache(maxsize=16, typed=True)
 def shipped_delineator(
-    method: str,
-    fs: float | None,
-    lead: int | str | None,
-    n_jobs: int | None,
-    species: str | float = "human",
+    method: str, lead: int | str | None, n_jobs: int | None, species: str | float
 ) -> BaseDelineator:
     """Return a shared delineator with its shipped parameters. Do not change it."""
-    return method_class(method).shipped(fs=fs, lead=lead, species=species, n_jobs=n_jobs)
+    return method_class(method).shipped(lead=lead, species=species, n_jobs=n_jobs)
 
 
 def compile_kernels(methods: str | Sequence[str] | None = None) -> None:

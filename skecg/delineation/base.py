@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
@@ -11,7 +10,6 @@ from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from joblib import effective_n_jobs
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
@@ -20,15 +18,13 @@ from sklearn.utils import Tags, check_random_state
 from skecg.constraints import Interval, StrOptions
 from skecg.delineation import shipped_path
 from skecg.engine import batch, beats, inputs, parallel, storage
-from skecg.engine.doubts import describe_doubt
 from skecg.engine.examples import Example, make_examples
 from skecg.engine.fusion import fuse_leads
 from skecg.engine.gaps import Gap
+from skecg.engine.procedure import Procedure
 from skecg.engine.runner import Runner
 from skecg.engine.species import SPEED_RANGE, SPEEDS, speed_of
 from skecg.engine.storage import Parameters
-from skecg.engine.tables import Delineation, table_columns
-from skecg.exceptions import SignalWarning
 from skecg.fiducials import POINTS, FiducialTable, FiducialTables, Points
 from skecg.metrics import delineation_score
 from skecg.preprocessing import Lead
@@ -295,6 +291,10 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
             )
         return examples
 
+    def _procedure(self) -> Procedure:
+        finder, peaks_only = self._delineate_leads, not self._finds_boundaries
+        return Procedure(self._runner(), finder, self._extra_columns, self._reconcile, peaks_only)
+
     def _runner(self) -> Runner:
         return Runner(self.lead, self._seed, self._positions, self._snaps_peaks, self._speed)
 
@@ -322,27 +322,7 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
     def _find_beats(
         self, recording: Recording, n_jobs: int, progress: bool
     ) -> tuple[Points, list[Gap], str]:
-        found = self._runner().find(recording, self._delineate_leads, n_jobs, progress)
-        warning = describe_doubt(found.points, recording.fs, self._speed, found.animal)
-        return found.points, found.gaps, warning
-
-    def _find_arrays(
-        self, recording: Recording, n_jobs: int = 1, progress: bool = False
-    ) -> Delineation:
-        """Delineate one open recording without building a frame. Errors are raised.
-
-        No warning is given: its text is in the result.
-        """
-        points, gaps, warning = self._find_beats(recording, n_jobs, progress)
-        return self._arrays(points, recording, gaps)._replace(warning=warning)
-
-    def _transform_one(self, source: inputs.Source) -> FiducialTable:
-        """Do what :meth:`transform` does, for one checked source and without a batch's costs."""
-        recording = inputs.open_source(source, self.fs)
-        found = self._find_arrays(recording, effective_n_jobs(self.n_jobs))
-        if found.warning:
-            warnings.warn(f"{batch.name_of(source)}: {found.warning}", SignalWarning, stacklevel=3)
-        return found.to_table(recording)
+        return self._procedure().find_beats(recording, n_jobs, progress)
 
     def _find_details(self, recording: Recording, delineate: Callable[[Lead], Points]) -> Points:
         """Run over a recording a variant of ``_delineate`` that returns more about each beat."""
@@ -373,28 +353,10 @@ class BaseDelineator(TransformerMixin, BaseEstimator, ABC, auto_wrap_output_keys
         """
         return points
 
-    def _arrays(
-        self, points: Points, recording: Recording | None, gaps: Sequence[Gap] | None
-    ) -> Delineation:
-        """Gather a table's contents. ``gaps`` is None if the recording was not read."""
-        found_in = None
-        if recording is not None and gaps is not None and self.lead != "all":
-            found_in = recording.lead_index(self.lead)
-        if len(points["r_peak"]):
-            points = self._reconcile(points)
-        return Delineation(
-            columns=table_columns(points, self._extra_columns),
-            positions=(*POINTS, *self._positions),
-            gaps=gaps or (),
-            lead=found_in,
-            speed=self._speed,
-            peaks_only=not self._finds_boundaries,
-        )
-
     def _table(
         self, points: Points, recording: Recording | None, gaps: Any = None
     ) -> FiducialTable:
-        return self._arrays(points, recording, gaps).to_table(recording)
+        return self._procedure().gather(points, recording, gaps).to_table(recording)
 
 
 @cache

@@ -145,6 +145,17 @@ def test_delineate_errors(arguments, message):
         skecg.delineate(**arguments)
 
 
+@pytest.mark.parametrize("options", [{}, {"lead": 1}, {"lead": "all"}, {"species": "dog"}])
+def test_the_one_line_call_equals_the_default_estimator(options):
+    x = make_ecg(12, 500, rhythm="av_block", random_state=0)[0].signal
+    recording = skecg.Recording([x, np.where(np.arange(len(x)) < 900, np.nan, -x)], 500)
+    ours = skecg.delineate(recording, **options)
+    [theirs] = skecg.HybridHMMDelineator.shipped(**options).transform([recording])
+    assert len(ours) > 5
+    assert ours.equals(theirs)
+    assert ours.attrs == theirs.attrs
+
+
 @pytest.mark.parametrize("collecting", [True, False])
 def test_a_large_batch_keeps_its_order_and_the_garbage_collector(collecting):
     x = make_ecg(40, random_state=0)[0].signal
@@ -201,7 +212,7 @@ def test_arrays_hold_what_the_table_holds(Delineator):
     x = RECORDING.signal.copy()
     x[1000:1200] = np.nan
     delineator, recording = Delineator.shipped(), skecg.Recording(x, 250)
-    arrays, (table,) = delineator._find_arrays(recording), delineator.transform([recording])
+    arrays, (table,) = delineator._procedure().run(recording), delineator.transform([recording])
     assert list(arrays.columns) == list(table.columns)
     assert list(arrays.positions) == [name for name in table if table[name].dtype == "Int64"]
     assert arrays.attrs(250.0).items() <= table.attrs.items()

@@ -65,7 +65,7 @@ class _Delineate:
         self, delineator: BaseDelineator, recording: Recording, member: Member, name: str | None
     ) -> Rows | FiducialTable:
         """Return bare arrays where they will do, since a frame costs as much as a strip's beats."""
-        found = delineator._find_arrays(recording)
+        found = delineator._procedure().run(recording)
         if found.warning:
             warnings.warn(found.warning, SignalWarning, stacklevel=1)
         if not (self.labels or self.plots):

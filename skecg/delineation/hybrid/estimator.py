@@ -15,8 +15,8 @@ from skecg.arrays import Floats
 from skecg.constraints import Interval, StrOptions
 from skecg.delineation.base import BaseDelineator
 from skecg.delineation.hybrid import atria, network, ranges
-from skecg.delineation.hybrid.decode import CONFIDENCES, decode
-from skecg.delineation.hybrid.leads import average
+from skecg.delineation.hybrid.decode import decode
+from skecg.delineation.hybrid.model import DEFAULT_RULES, EXTRA_COLUMNS, Model
 from skecg.delineation.hybrid.posteriors import as_one_cycle, by_sample
 from skecg.delineation.hybrid.states import TRACK_STATES
 from skecg.delineation.hybrid.stream import HybridStream
@@ -25,7 +25,6 @@ from skecg.engine.examples import STATES, Example
 from skecg.engine.storage import Parameters
 from skecg.points import Points
 from skecg.preprocessing import Lead
-from skecg.preprocessing.convnet.inference import Network
 from skecg.preprocessing.convnet.unet import weight_shapes
 from skecg.recording import Recording
 
@@ -124,9 +123,9 @@ class HybridHMMDelineator(BaseDelineator):
     def __init__(
         self,
         *,
-        p_threshold: float = 0.5,
-        neighbour_weight: float = 1.0,
-        blocked_p_penalty: float = 8.0,
+        p_threshold: float = DEFAULT_RULES.p_threshold,
+        neighbour_weight: float = DEFAULT_RULES.neighbour_weight,
+        blocked_p_penalty: float = DEFAULT_RULES.blocked_p_penalty,
         coverage: float | None = None,
         n_steps: int | str = "auto",
         learning_rate: float | str = "auto",
@@ -171,7 +170,7 @@ class HybridHMMDelineator(BaseDelineator):
         """
 
         def compute(leads: Sequence[Lead]) -> Floats:
-            logits = self._classify(leads)
+            logits = self._model.classify(leads)
             curves = by_sample(logits, len(leads[0].signal))
             return curves if tracks else as_one_cycle(curves, decode(logits, leads, self._rules))
 
@@ -205,16 +204,17 @@ class HybridHMMDelineator(BaseDelineator):
 
     @property
     def _extra_columns(self) -> Mapping[str, str]:  # type: ignore[override]
-        columns = dict.fromkeys(CONFIDENCES, "float")
-        return (
-            columns
-            if self.coverage is None
-            else columns | dict.fromkeys(ranges.COLUMNS, "position")
-        )
+        if self.coverage is None:
+            return EXTRA_COLUMNS
+        return EXTRA_COLUMNS | dict.fromkeys(ranges.COLUMNS, "position")
 
     @property
     def _rules(self) -> atria.Rules:
         return atria.Rules(self.p_threshold, self.neighbour_weight, self.blocked_p_penalty)
+
+    @property
+    def _model(self) -> Model:
+        return Model(self._network, self._rules)
 
     def _learn(self, examples: list[Example]) -> Parameters:
         parameters = self._train(examples)
@@ -243,12 +243,12 @@ class HybridHMMDelineator(BaseDelineator):
         )
 
     def _with_spreads(self, lead: Lead) -> Points:
-        return decode(self._classify([lead]), [lead], self._rules, with_spreads=True)
+        return self._model.points([lead], with_spreads=True)
 
     def _configure(self, parameters: Parameters) -> None:
         self.n_steps_ = int(parameters["n_steps"])
         self.learning_rate_ = float(parameters["learning_rate"])
-        self._network = Network(network.layers_of(parameters), parameters)
+        self._network = network.from_parameters(parameters)
 
     def _check_parameters(self, parameters: Parameters) -> None:
         shapes = weight_shapes(network.layers_of(parameters)) | {"n_steps": (), "learning_rate": ()}
@@ -275,12 +275,8 @@ class HybridHMMDelineator(BaseDelineator):
     def _reconcile(self, points: Points) -> Points:
         return points if self.coverage is None else ranges.around_final_points(points)
 
-    def _classify(self, leads: Sequence[Lead]) -> network.Logits:
-        each = [network.classify(self._network, lead) for lead in leads]
-        return each[0] if len(each) == 1 else average(each, leads, self._rules)
-
     def _decode(self, leads: Sequence[Lead]) -> Points:
-        points = decode(self._classify(leads), leads, self._rules, self.coverage is not None)
+        points = self._model.points(leads, with_spreads=self.coverage is not None)
         if self.coverage is None:
             return points
         return ranges.with_ranges(points, self._range_quantiles(), self.coverage)

@@ -12,11 +12,12 @@ from skecg.engine.storage import Parameters
 from skecg.preprocessing import Lead
 from skecg.preprocessing.convnet.features import FRAME, N_FEATURES
 from skecg.preprocessing.convnet.inference import Network
-from skecg.preprocessing.convnet.unet import Layer, unet_layers
+from skecg.preprocessing.convnet.unet import LANES, PAD, Layer, unet_layers
 
-#: Its channels are for frames of 16, 32, ... 1,024 ms. The coarse levels are cheap, and see the
-#: rhythm.
-LAYERS = unet_layers(N_FEATURES, 5, (32, 48, 64, 64, 64, 64, 64))
+_FIRST_TAPS = 5
+#: The channels at frames of 16, 32, ... 1,024 ms. The coarse levels are cheap, and see the rhythm.
+CHANNELS = (32, 48, 64, 64, 64, 64, 64)
+LAYERS = unet_layers(N_FEATURES, _FIRST_TAPS, CHANNELS)
 
 
 class Logits(NamedTuple):
@@ -33,8 +34,18 @@ class Logits(NamedTuple):
 
 
 def layers_of(parameters: Parameters) -> tuple[Layer, ...]:
-    """Tell by their number which network some weights belong to."""
-    return LAYERS if f"weights_{len(nine_states.LAYERS)}" in parameters else nine_states.LAYERS
+    """Tell by their number and shapes which network some weights belong to."""
+    if f"weights_{len(nine_states.LAYERS)}" not in parameters:
+        return nine_states.LAYERS
+    channels = [np.size(parameters.get(f"bias_{2 * level}", ())) for level in range(len(CHANNELS))]
+    if not set(channels) <= set(range(LANES, PAD + 1, LANES)):
+        raise ValueError(f"its network has {channels} channels, which no version of skecg trains")
+    return unet_layers(N_FEATURES, _FIRST_TAPS, channels)
+
+
+def from_parameters(parameters: Parameters) -> Network:
+    """Return the network of some weights, ready to run."""
+    return Network(layers_of(parameters), parameters)
 
 
 def classify(network: Network, lead: Lead) -> Logits:
