@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -119,16 +120,14 @@ def holter_af(labelled: Labelled) -> pd.DataFrame:
 
 def cost() -> pd.DataFrame:
     """Time the labeller beside the delineator, and find the peak memory of both for a day."""
-    [holter], labeler = load_mitdb(records=119, leads=0).data, BeatLabeler.shipped()
+    [holter] = load_mitdb(records=119, leads=0).data
     rows = {}
     for name, seconds in (("10 s", 10), ("30 min", 1800)):
         recording = skecg.Recording(holter.signal[: round(seconds * holter.fs)], holter.fs)
-        table = skecg.delineate(recording)
-        works = lambda t=table: labeler.transform([t]), lambda r=recording: skecg.delineate(r)
-        labelling, delineation = in_turns(works)
-        rows[f"Time to label {name}, over the time to delineate it"] = (
-            f"{labelling / delineation:.2f}"
-        )
+        works = [partial(skecg.delineate, recording, labels=labels) for labels in (False, True)]
+        without, with_labels = in_turns(works)
+        added = with_labels / without - 1
+        rows[f"Time that labels add to {name}, over the time to delineate it"] = f"{added:.2f}"
     with tempfile.TemporaryDirectory() as folder:
         half_hour = np.rint(200 * holter.signal[: round(1800 * holter.fs)]).astype("<i2")
         np.tile(half_hour, 48).tofile(Path(folder, "day.dat"))

@@ -22,7 +22,7 @@ from scripts.labeler_data import CACHE, SINUS, Case, cached, hybrid_paths, load_
 from skecg import FiducialTable, SignalWarning
 from skecg.arrays import Mask
 from skecg.labelling import BeatLabeler, lessons, tasks
-from skecg.labelling.description import describe
+from skecg.labelling.description import describe, read_columns
 from skecg.labelling.estimator import SHIPPED_PATH
 from skecg.labelling.lessons import Lesson
 from skecg.labelling.tasks import BEAT_TYPE, NOISE, RHYTHM, TASKS, Task
@@ -97,7 +97,7 @@ def materials(case: Case) -> Iterator[Material]:
     allowed = {task.column: allowed_classes(task, case) for task in TASKS}
 
     def from_rows(source: str, table: FiducialTable, rows: slice) -> Iterator[Material]:
-        for [block] in describe(table, table.to_points()):
+        for [block] in describe(table, read_columns(table)):
             own = {name: lessons.make_lesson(block, mask[rows]) for name, mask in allowed.items()}
             yield Material(source, case.record, case.fold, case.is_main_lead, case.diagnosis, own)
 

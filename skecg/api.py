@@ -78,12 +78,11 @@ def delineate(
     found = _procedure(method, lead, n_jobs, species).run(recording, effective_n_jobs(n_jobs))
     if found.warning:
         warnings.warn(f"{name}: {found.warning}", SignalWarning, stacklevel=2)
-    table = found.to_table(recording)
-    if labels:
-        from skecg.labelling import shipped_labeler
+    if not labels:
+        return found.to_table(recording)
+    from skecg.labelling.estimator import labelled_table
 
-        [table] = shipped_labeler().transform([table])
-    return table
+    return labelled_table(found, recording)
 
 
 def measure(

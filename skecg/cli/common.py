@@ -94,13 +94,6 @@ def plot_file(args: argparse.Namespace) -> Path | None:
     return Path(args.plot).expanduser() if args.plot else None
 
 
-def add_labels(table: FiducialTable) -> FiducialTable:
-    """Return a table with its beat types and rhythms."""
-    from skecg.labelling import shipped_labeler
-
-    return shipped_labeler().transform([table])[0]
-
-
 def save_plot(table: FiducialTable, path: Path, start: float | None = None) -> None:
     """Draw ten seconds to a file, without needing a screen."""
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from skecg.cli.common import Choice, add_labels, check_outputs, plot_file, save_plot, summary
+from skecg.cli.common import Choice, check_outputs, plot_file, save_plot, summary
 from skecg.io import write_table
 
 
@@ -26,7 +26,9 @@ def run(args: argparse.Namespace) -> int:
 
     table = choice.build().set_params(n_jobs=args.jobs, verbose=1).transform([recording])[0]
     if args.labels:
-        table = add_labels(table)
+        from skecg.labelling import shipped_labeler
+
+        [table] = shipped_labeler().transform([table])
     if args.output:
         write_table(table, args.output)
         print(f"{args.output}: {summary(table)}")

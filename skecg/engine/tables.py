@@ -20,7 +20,8 @@ class Delineation(NamedTuple):
     Attributes
     ----------
     columns : dict of str to ndarray
-        The table's columns in order, float or bool. Positions are whole numbers, or NaN.
+        The table's columns in order: float, bool or categorical. Positions are whole numbers, or
+        NaN.
     positions : tuple of str
         The columns that hold sample indices.
     gaps : list of Gap

@@ -74,7 +74,7 @@ def build_frame(
 def frame_of_arrays(arrays: Points, positions: Sequence[str]) -> pd.DataFrame:
     """Return what :func:`build_frame` would for a delineator's own arrays, without its checks.
 
-    They are equally long, in the table's order, and float or bool.
+    They are equally long, in the table's order, and float, bool or categorical.
     """
     columns = dict.fromkeys(arrays)
     samples = np.rint([arrays[name] for name in positions])

@@ -11,13 +11,14 @@ import numpy as np
 
 from skecg.arrays import Floats, Floats32, Indices
 from skecg.fiducials import FiducialTable
+from skecg.fiducials.columns import to_floats
 from skecg.fiducials.intervals import follows_directly
 from skecg.labelling import atrial, timing, ventricular
 from skecg.labelling.series import following, median, previous, running_median
 from skecg.labelling.templates import align_beats
 from skecg.labelling.trace import TRACE_FS, read_trace
 from skecg.leads import is_other
-from skecg.points import Points
+from skecg.points import POINTS, Points
 from skecg.recording import Recording
 
 #: With fewer beats than this there is no dominant beat and no rhythm to set a beat against.
@@ -32,6 +33,7 @@ _MARGIN_S = 2.0
 # Leads whose ordinary beats differ from each other by less than this are all equally clear.
 _CLEAN_DISTANCE = 0.02
 _CONFIDENCES = ("p_confidence", "qrs_confidence", "t_confidence")
+_SCORES = (*_CONFIDENCES, "quality")
 #: The features that come from the delineator's waves rather than from the signal start with this.
 MARKS_PREFIX = "marked_"
 
@@ -67,19 +69,23 @@ def human_fs(table: FiducialTable) -> float:
     return table.fs / table.speed
 
 
+def read_columns(table: FiducialTable) -> Points:
+    """Return the points, and those of the delineator's scores that the table has, as floats."""
+    return table.to_points() | {name: to_floats(table[name]) for name in _SCORES if name in table}
+
+
 def describe(table: FiducialTable, points: Points) -> Iterator[list[Description]]:
     """Yield the features of a table's beats, with one description for each lead that it is of.
 
-    They come block by block, so that a day needs little memory.
+    They come block by block, so that a day needs little memory. ``points`` is as
+    :func:`read_columns` returns it.
     """
     rows = np.flatnonzero(np.isfinite(points["r_peak"]))
     if len(rows) < MIN_BEATS:
         return
     fs = human_fs(table)
-    beats = {name: values[rows] for name, values in points.items()}
-    for name in (*_CONFIDENCES, "quality"):
-        known = table[name].to_numpy(float, na_value=np.nan)[rows] if name in table else None
-        beats[name] = np.full(len(rows), np.nan) if known is None else known
+    unknown = np.full(len(points["r_peak"]), np.nan)
+    beats = {name: points.get(name, unknown)[rows] for name in (*POINTS, *_SCORES)}
     r_peak = beats["r_peak"]
     recording = _checked_recording(table, r_peak)
     beats["lone_p"] = rows - previous(rows.astype(float)) - 1

@@ -20,13 +20,15 @@ from sklearn.utils import Tags, check_random_state
 from skecg.constraints import Interval
 from skecg.engine import inputs, parallel, storage
 from skecg.engine.storage import Parameters
+from skecg.engine.tables import Delineation
 from skecg.fiducials import FiducialTable, FiducialTables
 from skecg.labelling import lessons, tasks
 from skecg.labelling.decisions import Labels, decide
-from skecg.labelling.description import describe, human_fs
+from skecg.labelling.description import describe, human_fs, read_columns
 from skecg.labels import LABEL_COLUMNS, to_categorical
 from skecg.metrics import beat_type_score
 from skecg.points import POINTS, Points
+from skecg.recording import Recording
 
 SHIPPED_PATH = Path(__file__).parent / "parameters.npz"
 # A P wave without a QRS takes the rhythm of the nearest beat, if that is no further than this.
@@ -249,7 +251,7 @@ class BeatLabeler(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
 
     def _learn(self, tables: list[FiducialTable], references: list[FiducialTable]) -> Parameters:
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        described = [list(chain(*describe(table, table.to_points()))) for table in tables]
+        described = [list(chain(*describe(table, read_columns(table)))) for table in tables]
         parameters: Parameters = {}
         for task in tasks.TASKS:
             material = []
@@ -268,17 +270,30 @@ class BeatLabeler(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
         return parameters
 
     def _label(self, table: FiducialTable) -> FiducialTable:
-        points, labels = table.to_points(), Labels.unknown(len(table))
+        return table.assign(**self._label_columns(table, read_columns(table)))
+
+    def _label_columns(self, table: FiducialTable, points: Points) -> dict[str, Any]:
+        labels = Labels.unknown(len(table))
         for leads in describe(table, points):
             decided, own = decide(leads, self._networks, self.af_threshold), leads[0].own
             for column, values in zip(labels, decided, strict=True):
                 column[leads[0].rows[own]] = values[own]
         _lend_rhythm_to_lone_p(table, points, labels)
-        return table.assign(
-            beat_type=to_categorical("beat_type", labels.beat_type),
-            rhythm=to_categorical("rhythm", labels.rhythm),
-            af_probability=labels.af_probability,
-        )
+        return {
+            "beat_type": to_categorical("beat_type", labels.beat_type),
+            "rhythm": to_categorical("rhythm", labels.rhythm),
+            "af_probability": labels.af_probability,
+        }
+
+
+def labelled_table(found: Delineation, recording: Recording) -> FiducialTable:
+    """Return a delineation's table with the shipped labeller's columns.
+
+    Reading columns from a frame, and adding some to it, would take as long as labelling a strip.
+    """
+    with parallel.one_blas_thread():
+        labels = shipped_labeler()._label_columns(found.to_table(recording), found.columns)
+    return found._replace(columns=found.columns | labels).to_table(recording)
 
 
 @cache

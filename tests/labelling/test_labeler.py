@@ -53,6 +53,15 @@ def test_ectopic_beats_get_their_type(ectopic, beat_type):
     assert labelled.episodes()["rhythm"].tolist() == ["sinus"]
 
 
+@pytest.mark.parametrize("seconds", [2, 30])
+def test_the_one_line_call_equals_the_transformer(seconds):
+    recording, _ = make_ecg(seconds, 360, rhythm="av_block", random_state=0)
+    at_once = skecg.delineate(recording, labels=True)
+    in_steps = label(skecg.delineate(recording))
+    pd.testing.assert_frame_equal(at_once, in_steps, check_exact=True)
+    assert (at_once.attrs, at_once.recording) == (in_steps.attrs, recording)
+
+
 def test_it_works_after_every_delineator(Delineator):
     recording, truth = simulate(20, ectopic_rate=0.15)
     [labelled] = make_pipeline(Delineator(), BeatLabeler()).fit_transform([recording])

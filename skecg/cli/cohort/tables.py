@@ -15,7 +15,7 @@ from skecg.cli.cohort.listing import Cohort, Member
 from skecg.cli.cohort.rows import Rows, file_content, stackable
 from skecg.cli.cohort.run import plot_folder, plot_path, run_cohort
 from skecg.cli.cohort.settings import FOLDER_SETTINGS, describe_run
-from skecg.cli.common import Choice, add_labels, save_plot
+from skecg.cli.common import Choice, save_plot
 from skecg.delineation.base import BaseDelineator
 from skecg.exceptions import SignalWarning
 from skecg.fiducials import FiducialTable
@@ -70,7 +70,12 @@ class _Delineate:
             warnings.warn(found.warning, SignalWarning, stacklevel=1)
         if not (self.labels or self.plots):
             return Rows(found, recording.fs, name or "")
-        table = add_labels(found.to_table(recording)) if self.labels else found.to_table(recording)
+        if self.labels:
+            from skecg.labelling.estimator import labelled_table
+
+            table = labelled_table(found, recording)
+        else:
+            table = found.to_table(recording)
         if self.plots:
             plot = plot_path(self.plots, member)
             plot.parent.mkdir(parents=True, exist_ok=True)
