@@ -9,11 +9,10 @@ from functools import lru_cache
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from joblib import effective_n_jobs
-
 from skecg.delineation import METHODS, method_class
 from skecg.delineation.hybrid.model import shipped_procedure
 from skecg.engine import batch, inputs, storage
+from skecg.engine.parallel import n_workers
 from skecg.engine.procedure import Procedure
 from skecg.engine.species import SPEEDS, speed_of
 from skecg.exceptions import SignalWarning
@@ -75,7 +74,7 @@ def delineate(
     True
     """
     recording, name = _open(signal, fs, lead, lead_names, species)
-    found = _procedure(method, lead, n_jobs, species).run(recording, effective_n_jobs(n_jobs))
+    found = _procedure(method, lead, n_jobs, species).run(recording, n_workers(n_jobs))
     if found.warning:
         warnings.warn(f"{name}: {found.warning}", SignalWarning, stacklevel=2)
     if not labels:

@@ -175,12 +175,13 @@ def test_help_imports_no_numerical_library():
     assert not {"numpy", "pandas", "numba", "sklearn"} & set(run_python(code).stdout.split())
 
 
-def test_the_default_delineation_does_not_wait_for_scikit_learn():
+def test_the_default_delineation_does_not_wait_for_scikit_learn_or_joblib():
     code = (
         "import sys, numpy, skecg; beat = numpy.exp(-numpy.linspace(-40, 40, 250) ** 2)\n"
-        "print(len(skecg.delineate(numpy.tile(beat, 10), 250)), 'sklearn' in sys.modules)"
+        "print(len(skecg.delineate(numpy.tile(beat, 10), 250)))\n"
+        "print(*{'sklearn', 'joblib'} & set(sys.modules))"
     )
-    assert run_python(code).stdout.split() == ["10", "False"]
+    assert run_python(code).stdout.split() == ["10"]
 
 
 def test_importing_everything_compiles_nothing():

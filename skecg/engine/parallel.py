@@ -11,7 +11,6 @@ from functools import cache
 from itertools import chain
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
 from skecg.recording import Recording
@@ -57,6 +56,15 @@ def one_blas_thread() -> Iterator[None]:
                     blas.set_num_threads(count)
 
 
+def n_workers(n_jobs: int | None) -> int:
+    """Return what ``joblib.effective_n_jobs`` does, sparing a first call its import."""
+    if n_jobs is None and "joblib" not in sys.modules:  # so no parallel_config is in force
+        return 1
+    import joblib
+
+    return joblib.effective_n_jobs(n_jobs)
+
+
 def progress_bar(items: Iterable[T], total: int | None, unit: str, show: bool) -> Iterable[T]:
     """Wrap items in a progress bar that appears once the work has taken a second."""
     if not show or sys.stderr is None:  # there is none under pythonw on Windows
@@ -85,7 +93,9 @@ def map_recordings(
     work: Callable[[Any, int, bool], R], sources: Sequence[Any], n_jobs: int | None, verbose: int
 ) -> Iterable[R]:
     """Call ``work(source, n_jobs, progress)`` for each source. A lone one gets all the workers."""
-    workers = effective_n_jobs(n_jobs)
+    from joblib import Parallel, delayed
+
+    workers = n_workers(n_jobs)
     if len(sources) == 1:
         return [work(sources[0], workers, verbose > 0)]
     if workers == 1:
@@ -121,6 +131,8 @@ def map_chunks(work: Callable[[T], R], plan: Sequence[T], n_jobs: int, progress:
     if n_jobs == 1:
         results: Iterable[R] = map(work, plan)
     else:
+        from joblib import Parallel, delayed
+
         pool = Parallel(n_jobs, backend="threading", return_as="generator")
         results = pool(delayed(work)(chunk) for chunk in plan)
     return list(progress_bar(results, len(plan), "chunk", progress))
