@@ -37,6 +37,8 @@ _HALF_QRS, _HALF_P = 35, 25  # the farthest that a wave reaches from a mark on i
 _VARIETY = {"ludb": 0.55, "rdb": 0.8}
 # For LUDB and RDB, which alone have enough marked patients. See Lesson.
 _PLAIN_SHARE = 0.6
+# The fewer patients a database has, the more of its varied crops are blends of two.
+_BLEND_SHARE = {"qtdb": 0.6, "ludb": 0.4, "rdb": 0.3}
 # QTDB marks only the P waves that conduct. Between two that lie this far apart, a blocked one may
 # hide within so many samples of the middle.
 _ROOM_FOR_BLOCKED_P, _AROUND_BLOCKED_P = 280, 40
@@ -240,9 +242,9 @@ def cinc2017() -> Iterator[Source]:
 
 #: Each database's reader, and its share of the training crops.
 DATABASES: dict[str, tuple[Callable[[], Iterator[Source]], float]] = {
-    "ludb": (ludb, 0.44),
-    "qtdb": (qtdb, 0.16),
-    "rdb": (rdb, 0.30),
+    "ludb": (ludb, 0.43),
+    "qtdb": (qtdb, 0.20),
+    "rdb": (rdb, 0.27),
     "mitdb": (lambda: _holter("mitdb"), 0.05),
     "svdb": (lambda: _holter("svdb"), 0.02),
     "cudb": (lambda: _holter("cudb"), 0.015),
@@ -252,7 +254,10 @@ DATABASES: dict[str, tuple[Callable[[], Iterator[Source]], float]] = {
 
 def load_sources() -> list[Source]:
     """Read every database."""
-    return [source for read, _ in DATABASES.values() for source in read()]
+    sources = [source for read, _ in DATABASES.values() for source in read()]
+    for database, _, lesson in sources:
+        lesson.convention, lesson.blend_share = database, _BLEND_SHARE.get(database, 0.0)
+    return sources
 
 
 def weights_of(sources: list[Source]) -> np.ndarray:

@@ -9,8 +9,8 @@ processes, name some of the networks (0 to 4, or all) in each, and then run it o
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from tqdm.auto import tqdm
@@ -30,67 +30,66 @@ from skecg.preprocessing.convnet.features import haar_features
 from skecg.preprocessing.convnet.optimise import Muon
 from skecg.preprocessing.convnet.unet import Weights, initial_weights, weights_of
 
-
-class Stage(NamedTuple):
-    """A stretch of training, after which the networks are saved."""
-
-    prefix: str  # of its files
-    n_crops: int  # of which a fold's network gets the four fifths that are not its patients'
-    first_rate: float
-    last_rate: float
-    uneven_share: float  # see CropSampler
-
-
 BATCH_SIZE, PEAK_RATE = 24, 0.012
+#: The networks are saved after each stage. That of a fold gets the four fifths of the crops that
+#: are not of its own patients.
+N_STAGES, CROPS_A_STAGE = 12, 100_000
+#: The learning rate as a share of its peak, at some shares of the whole training.
+RATE_AT = {0: 1, 0.15: 1, 0.55: 0.27, 1: 0}
 # Marks in real beats reward copying a wave's width from its neighbours. Uneven widths teach the
-# network to measure each beat by itself.
-STAGES = [
-    *(Stage(f"plateau{k}", 80_000, PEAK_RATE, PEAK_RATE, uneven_share=0.2) for k in range(2)),
-    Stage("fall0", 80_000, PEAK_RATE, 0.0092, uneven_share=0.2),
-    Stage("fall1", 80_000, 0.0092, 0.0070, uneven_share=0.2),
-    Stage("fall2", 80_000, 0.0070, 0.0050, uneven_share=0.2),
-    Stage("fall3", 80_000, 0.0050, 0.0032, uneven_share=0.3),
-    Stage("fall4", 120_000, 0.0032, 0.0020, uneven_share=0.4),
-    Stage("fall5", 120_000, 0.0020, 0.0010, uneven_share=0.4),
-    Stage("hybrid", 120_000, 0.0010, 0.0, uneven_share=0.5),
-]
+# network to measure each beat by itself. See CropSampler.
+UNEVEN_SHARES = np.linspace(0.25, 0.65, N_STAGES)
+#: LUDB is not blended in these stages, because that costs its marks some precision.
+LATE_STAGES = range(7, N_STAGES)
+#: The final weights are the mean of those after these stages, which is steadier on new patients
+#: than the last alone.
+AVERAGED_STAGES = range(9, N_STAGES)
 NETWORKS = [*map(str, range(N_FOLDS)), "all"]
 _WARM_UP_CROPS = 1000
 
 
-def train(networks: dict[str, Weights], sources: list[Source], stage: Stage, seed: int) -> None:
-    """Train some networks in place. They share the crops, which take a quarter of the time."""
-    rng, lessons = np.random.default_rng(seed), [source.lesson for source in sources]
-    sampler = CropSampler(lessons, hybrid_data.weights_of(sources), rng, stage.uneven_share)
+def train(networks: dict[str, Weights], sources: list[Source], stage: int) -> None:
+    """Train some networks in place for one stage. They share the crops, which take long to make."""
+    rng, lessons = np.random.default_rng(stage), [source.lesson for source in sources]
+    for index, source in enumerate(sources):
+        if stage in LATE_STAGES and source.database == "ludb":
+            lessons[index] = replace(source.lesson, blend_share=0)
+    sampler = CropSampler(lessons, hybrid_data.weights_of(sources), rng, UNEVEN_SHARES[stage])
     optimisers = {name: Muon(weights) for name, weights in networks.items()}
     batches = {name: [] for name in networks}
-    rates = np.linspace(stage.first_rate, stage.last_rate, stage.n_crops)
+    progress = np.linspace(stage, stage + 1, CROPS_A_STAGE) / N_STAGES
+    rates = PEAK_RATE * np.interp(progress, list(RATE_AT), list(RATE_AT.values()))
     rates[:_WARM_UP_CROPS] *= np.linspace(0, 1, _WARM_UP_CROPS)
-    for rate in tqdm(rates.tolist(), stage.prefix, unit="crop", mininterval=10):
-        source = sources[sampler.choose()]
-        signal, allowed = sampler.crop_of(source.lesson)
-        crop, unseen_by = (haar_features(signal, 0, CROP_FRAMES), allowed), str(source.fold)
+    for rate in tqdm(rates.tolist(), f"Stage {stage + 1}", unit="crop", mininterval=10):
+        crop = sampler.crop()
+        features = haar_features(crop.signal, 0, CROP_FRAMES)
+        unseen_by = {str(sources[index].fold) for index in crop.lessons}
         for name, batch in batches.items():
-            if name != unseen_by:
-                batch.append(crop)
+            if name not in unseen_by:
+                batch.append((features, crop.allowed))
             if len(batch) == BATCH_SIZE:
-                features, labels = map(np.array, zip(*batch, strict=True))
-                optimisers[name].step(loop.gradients_of(networks[name], features, labels), rate)
+                arrays = map(np.array, zip(*batch, strict=True))
+                optimisers[name].step(loop.gradients_of(networks[name], *arrays), rate)
                 batch.clear()
 
 
-def load(path: Path | None) -> Weights:
-    """Return the weights that a stage saved, or random ones to begin with."""
-    if path is None:
+def stage_path(folder: Path, stage: int, name: str) -> Path:
+    """Return the file of a network's weights after a stage."""
+    return folder / f"stage{stage}-{name}.npz"
+
+
+def load(folder: Path, stage: int, name: str) -> Weights:
+    """Return the weights that a stage saved, or random ones before the first."""
+    if stage < 0:
         return initial_weights(network.LAYERS, np.random.default_rng(0))
-    return weights_of(network.LAYERS, load_delineator(path).parameters_)
+    return weights_of(network.LAYERS, load_delineator(stage_path(folder, stage, name)).parameters_)
 
 
 def save(weights: Weights, path: Path) -> None:
     """Save a delineator without calibrated ranges."""
     # Half precision is as much as inference keeps, and halves the file.
     parameters = {name: values.astype(np.float16) for name, values in weights.items()}
-    parameters["n_steps"] = np.array(sum(stage.n_crops for stage in STAGES) // BATCH_SIZE)
+    parameters["n_steps"] = np.array(N_STAGES * CROPS_A_STAGE // BATCH_SIZE)
     parameters["learning_rate"] = np.array(PEAK_RATE)
     HybridHMMDelineator.shipped()._set_parameters(parameters).save(path)
 
@@ -119,19 +118,21 @@ def main() -> None:
     parser.add_argument("--calibrate", action="store_true", help="needs every fold to be named")
     args, sources = parser.parse_args(), []
     args.folder.mkdir(parents=True, exist_ok=True)
-    before = dict.fromkeys(args.networks or NETWORKS)
-    for seed, stage in enumerate(STAGES):
-        paths = {name: args.folder / f"{stage.prefix}-{name}.npz" for name in before}
-        networks = {name: load(before[name]) for name in before if not paths[name].exists()}
-        if networks:
+    folder, names = args.folder, args.networks or NETWORKS
+    for stage in range(N_STAGES):
+        missing = [name for name in names if not stage_path(folder, stage, name).exists()]
+        if networks := {name: load(folder, stage - 1, name) for name in missing}:
             sources = sources or hybrid_data.load_sources()
             with one_blas_thread():
-                train(networks, sources, stage, seed)
+                train(networks, sources, stage)
         for name, weights in networks.items():
-            save(weights, paths[name])
-        before = paths
+            save(weights, stage_path(folder, stage, name))
+    for name in names:
+        late = [load(folder, stage, name) for stage in AVERAGED_STAGES]
+        mean = {key: np.mean([weights[key] for weights in late], axis=0) for key in late[0]}
+        save(mean, folder / f"hybrid-{name}.npz")
     if args.calibrate or not args.networks:
-        calibrate(args.folder, args.networks or NETWORKS)
+        calibrate(folder, names)
 
 
 if __name__ == "__main__":

@@ -143,7 +143,7 @@ class Scenes:
         return x, labels
 
     def _varied(self) -> Crop:
-        x, states = self.varied.crop()
+        x, states, _ = self.varied.crop()
         labels = np.full(CROP, READABLE, dtype=np.uint16)
         for start, stop in runs(states & ANY_QRS == 0):  # an electrode off, or an unmarked stretch
             if stop - start > _LONGEST_RR and (np.ptp(x[start:stop]) > 0.6 or stop - start == CROP):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import expit, softmax
 
 from skecg.delineation.hybrid import (
+    atria,
     conduction,
     kernels,
     nine_states,
@@ -93,6 +94,22 @@ def test_repeats_equal_plain_numpy():
     expected += [products[~np.eye(8, dtype=bool)].mean() / products.diagonal().mean()]
     expected += [np.sqrt(own @ own / products.diagonal().mean())]
     np.testing.assert_allclose(found[0, : repeats.UNSEEN, 0], expected, atol=1e-6)
+
+
+def test_the_poll_of_neighbours_follows_its_definition():
+    rng = np.random.default_rng(0)
+    own_beat = np.sort(rng.integers(30, size=60))
+    to_qrs, posterior, poll = rng.uniform(20, 60, 60), rng.random(60), np.zeros((2, 60))
+    onsets, widths = 200.0 * np.arange(30), rng.uniform(20, 40, 30)
+    turns = onsets[own_beat] - to_qrs
+    atria._poll_neighbours(turns, own_beat, onsets, onsets + widths, posterior, poll)
+    for k, beat in enumerate(own_beat):
+        around = [j for j in range(30) if 0 < abs(j - beat) <= 6]
+        near = np.isin(own_beat, around)
+        same_place = near & (np.abs(to_qrs - to_qrs[k]) <= 8)
+        consensus = posterior[same_place].sum() / len(around)
+        widening = widths[beat] / np.average(widths[own_beat[near]], weights=posterior[near])
+        assert poll[:, k] == pytest.approx([consensus, widening])
 
 
 def conducted(p_onsets, qrs_onsets):

@@ -92,6 +92,13 @@ def test_noise_hides_no_p_wave_and_makes_none(noise):
     assert share_found(table, "p_peak", beats - 0.16) >= 0.9
 
 
+@pytest.mark.parametrize("noise", [0.005, 0.015])
+def test_a_beat_without_a_p_wave_gets_none_from_its_neighbours(noise):
+    beats, has_p = every(0.92, 60), np.arange(60) % 6 != 3
+    table = skecg.delineate(draw((beats[has_p] - 0.16, P), (beats, QRS + T), noise=noise), FS)
+    assert table["p_peak"].notna().tolist() == has_p.tolist()
+
+
 @pytest.mark.parametrize("bpm", [160, 190, 220])
 def test_an_infant_needs_no_parameter(bpm):
     beats, qrs = every(60 / bpm, 50), [(-0.018, -0.1, 0.006), (0, 1, 0.008), (0.02, -0.3, 0.007)]

@@ -12,6 +12,7 @@ from skecg.delineation.hybrid.kernels import MEAN, OFF, ON, TURN
 from skecg.delineation.hybrid.network import Logits
 from skecg.delineation.hybrid.nine_states import f_waves_by_rhythm
 from skecg.delineation.hybrid.peaks import place_peaks
+from skecg.delineation.hybrid.states import F_WAVE
 from skecg.engine import matrix
 from skecg.points import POINTS, Points
 from skecg.preprocessing import Lead
@@ -41,7 +42,9 @@ def decode(
     probabilities = tracks.posteriors(values)
     qrs, t = tracks.ventricular_waves(values, probabilities)
     p = tracks.p_candidates(probabilities)
-    f_waves = tracks.f_waves_around(probabilities, p[TURN])
+    # Most ECGs have no f wave at all, and the mean takes a fiftieth of a strip's time.
+    has_f_waves = np.count_nonzero(probabilities[:, F_WAVE] > atria.MERE_DOUBT)
+    f_waves = tracks.f_waves_around(probabilities, p[TURN]) if has_f_waves else np.zeros(p.shape[1])
     origin = logits.first + 0.5  # a mark is its state's first sample, just after the states cross
     for waves in (p, qrs, t):
         waves[_ENDS] = origin + FRAME * waves[_ENDS]

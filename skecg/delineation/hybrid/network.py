@@ -16,7 +16,7 @@ from skecg.preprocessing.convnet.unet import LANES, PAD, Layer, unet_layers
 
 _FIRST_TAPS = 5
 #: The channels at frames of 16, 32, ... 1,024 ms. The coarse levels are cheap, and see the rhythm.
-CHANNELS = (32, 48, 64, 64, 64, 64, 64)
+CHANNELS = (32, 32, 48, 48, 48, 48, 48)
 LAYERS = unet_layers(N_FEATURES, _FIRST_TAPS, CHANNELS)
 
 

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from skecg.arrays import Fixed, Floats
 from skecg.delineation.hybrid import states
+from skecg.delineation.hybrid.atria import MERE_DOUBT
 from skecg.delineation.hybrid.states import VENTRICULAR_STATE
 from skecg.preprocessing.convnet.features import N_FEATURES
 from skecg.preprocessing.convnet.tile import LARGEST
@@ -18,7 +19,7 @@ _ATRIAL_STATE = (states.NO_P, states.P_RISE, states.P_FALL, *(states.NO_P,) * 6)
 _NEIGHBOURS = 6  # beats to each side
 # The usual change of log RR at which a rhythm begins to look like AF and at which it does, and the
 # posterior of f waves that stands for that.
-_IRREGULARITY, _F_WAVES = (0.02, 0.1), (0.0, 0.5)
+_IRREGULARITY, _F_WAVES = (0.02, 0.1), (MERE_DOUBT, 0.5)
 
 
 def to_tracks(nine: Fixed) -> Fixed:

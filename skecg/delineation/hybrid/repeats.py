@@ -20,7 +20,7 @@ from skecg.preprocessing.jit import OPTIONS
 FAINTEST, PLAIN = 0.008, 0.04
 HALF_WAVE = 12  # samples from its turn at which an end that the signal cuts off is taken to lie
 
-_NEIGHBOURS = 6  # beats to each side
+NEIGHBOURS = 6  # beats to each side
 _N_BOXES = 10  # a wave is described by its mean over this many equal parts
 _MARGIN = 3  # samples beside the wave that count with it
 # A straight line through the boxes, of mean 0 and norm 1.
@@ -79,7 +79,7 @@ def _compare(
         start = (on if on == on else turn - HALF_WAVE) - _MARGIN + 0.5
         width = ((off if off == off else turn + HALF_WAVE) + _MARGIN + 0.5 - start) / n_boxes
         width, count, power = width if width > 1 else 1.0, 0, 0.0
-        for visit in range(2 * _NEIGHBOURS + 1):  # itself, and then its neighbours
+        for visit in range(2 * NEIGHBOURS + 1):  # itself, and then its neighbours
             j = beat + (visit + 1) // 2 * (visit % 2 * 2 - 1)
             first = start + beats[j] - beats[beat] if 0 <= j < len(beats) else np.nan
             if not 0 <= first < len(sums) - n_boxes * width - 1:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,16 +59,35 @@ def loss_and_gradients(
 
     Each track is a range of outputs with a softmax of its own, and of bits in ``allowed``.
     """
+
+    def loss(logits: Floats32, crops: slice) -> tuple[float, Floats32]:
+        dy = np.zeros(logits.shape, dtype=np.float32)
+        total = sum(partial_label_loss(logits, allowed[crops], t.start, len(t), dy) for t in tracks)
+        return total / allowed.size, dy * np.float32(1 / allowed.size)
+
+    return differentiate(layers, weights, features, loss)
+
+
+def differentiate(
+    layers: Sequence[Layer],
+    weights: Weights,
+    features: Floats32,
+    loss: Callable[[Floats32, slice], tuple[float, Floats32]],
+) -> tuple[float, Weights]:
+    """Return any loss of a batch, and its gradient for each weight.
+
+    ``loss`` takes the logits of some of the crops, and says which. It returns their share of the
+    loss, and its gradient for each of those logits.
+    """
     total, gradients = 0.0, {k: aligned(np.zeros_like(w), np.float32) for k, w in weights.items()}
     backwards = [_reversed_taps(layer, weights[f"weights_{i}"]) for i, layer in enumerate(layers)]
     for first in range(0, len(features), _CROPS_AT_ONCE):
         some = slice(first, first + _CROPS_AT_ONCE)
         logits, inputs = forward(layers, weights, features[some])
-        logits, dy = logits.copy(), np.zeros(logits.shape, dtype=np.float32)
-        total += sum(partial_label_loss(logits, allowed[some], t.start, len(t), dy) for t in tracks)
-        dy *= np.float32(1 / allowed.size)
+        share, dy = loss(logits.copy(), some)
+        total += share
         _backpropagate(layers, backwards, inputs, _padded(dy), gradients)
-    return total / allowed.size, gradients
+    return total, gradients
 
 
 def _reversed_taps(layer: Layer, weights: Floats32) -> Floats32:

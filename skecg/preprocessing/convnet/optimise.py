@@ -30,8 +30,8 @@ class Muon:
     scaled by its running size, as in Adam.
     """
 
-    def __init__(self, weights: Weights) -> None:
-        self.weights, self._n_steps = weights, 0
+    def __init__(self, weights: Weights, weight_decay: float = _WEIGHT_DECAY) -> None:
+        self.weights, self.weight_decay, self._n_steps = weights, weight_decay, 0
         self._momentum = {name: np.zeros_like(values) for name, values in weights.items()}
         self._power = {name: np.zeros_like(values) for name, values in weights.items()}
 
@@ -43,7 +43,7 @@ class Muon:
             momentum += (1 - _MOMENTUM) * (gradient - momentum)
             direction = _MOMENTUM * momentum + (1 - _MOMENTUM) * gradient
             if gradient.ndim == 2:
-                weights *= 1 - rate * _WEIGHT_DECAY
+                weights *= 1 - rate * self.weight_decay
                 weights -= rate * orthogonalise(direction)
             else:
                 power += max(0.01, 1 / self._n_steps) * (gradient**2 - power)
@@ -51,10 +51,13 @@ class Muon:
 
 
 def descend(
-    weights: Weights, next_gradients: Callable[[Weights], Weights], rates: Iterable[float]
+    weights: Weights,
+    next_gradients: Callable[[Weights], Weights],
+    rates: Iterable[float],
+    weight_decay: float = _WEIGHT_DECAY,
 ) -> Weights:
     """Update the weights in place, one step for each rate."""
-    optimiser = Muon(weights)
+    optimiser = Muon(weights, weight_decay)
     for rate in rates:
         optimiser.step(next_gradients(weights), rate)
     return weights

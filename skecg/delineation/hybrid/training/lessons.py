@@ -54,6 +54,8 @@ class Lesson:
     # Of the crops that keep their rhythm, the share that is not varied at all. A varied wave no
     # longer ends quite where its mark says, but a few unvaried patients are learned by heart.
     plain_share: float = 0.0
+    blend_share: float = 0.0  # of the varied crops, which are blended with another lesson's beats
+    convention: str = ""  # names the way of marking; only lessons that share it are blended
 
     @cached_property
     def known(self) -> NDArray[np.int32]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from skecg.arrays import Floats, Labels, Mask, Signal
+from skecg.arrays import Floats, Indices, Labels, Mask, Signal
 from skecg.delineation.hybrid.training.lessons import UNKNOWN, Lesson, qrs_onsets
 from skecg.engine.examples import P_FALL, P_RISE, PQ, QRS_FALL, QRS_RISE, ST, T_FALL, T_RISE, TP
 
@@ -15,6 +15,7 @@ _SMOOTHING = np.array([1, 4, 8, 10, 8, 4, 1]) / 36  # about a Gaussian of 6 ms
 _WAVE_OF_PART = np.zeros(UNKNOWN + 1, dtype=int)
 _WAVE_OF_PART[[P_RISE, P_FALL, QRS_RISE, QRS_FALL]] = 1, 1, 2, 2
 _WIDTH_SPREAD = 0.18
+_U_HEIGHT, _U_LENGTH = (0.1, 0.7), (40, 70)  # as shares of the T wave, and in samples
 _EDGE = 64  # samples by which a crop may reach past the end of a recording
 
 
@@ -38,6 +39,10 @@ class Strip:
             wave[at] = smooth[at] - np.interp(at, outside, smooth[outside])
         return wave
 
+    def take(self, samples: Indices) -> Strip:
+        """Return a copy of these samples."""
+        return Strip(self.x[samples], self.allowed[samples], self.parts[samples])
+
     def relabel(self, where: Mask | slice, track: int, label: int | Labels) -> None:
         """Replace the labels of one track, given as all of its bits."""
         self.allowed[where] = self.allowed[where] & ~np.uint16(track) | label
@@ -50,12 +55,11 @@ def cut(lesson: Lesson, mix: Floats, middle: int, length: int) -> tuple[Strip, i
     return Strip(x, lesson.allowed[window], lesson.parts[window]), middle - window.start
 
 
-def looped(lesson: Lesson, loop: slice, mix: Floats, start: int, length: int) -> Strip:
-    """Lay a mix of the leads' fully marked beats end to end, so that every sample has a label."""
-    x = mix @ lesson.leads[:, loop.start : loop.stop + 1]
+def ring(lesson: Lesson, beats: slice, mix: Floats) -> Strip:
+    """Return a mix of the leads over some whole beats, tilted so that its end joins its start."""
+    x = mix @ lesson.leads[:, beats.start : beats.stop + 1]
     x = (x - np.linspace(0, x[-1] - x[0], len(x)))[:-1]
-    at = (start + np.arange(length)) % len(x)
-    return Strip(x[at], lesson.allowed[loop][at], lesson.parts[loop][at])
+    return Strip(x, lesson.allowed[beats], lesson.parts[beats])
 
 
 def usual_stretch(rng: np.random.Generator) -> Floats:
@@ -80,6 +84,16 @@ def as_an_infant(stretch: Floats, rng: np.random.Generator) -> None:
     stretch *= rng.uniform(0.65, 0.9)
     stretch[[QRS_RISE, QRS_FALL]] *= rng.uniform(0.9, 1.2)
     stretch[ST] *= rng.uniform(0.2, 1)
+
+
+def add_u_waves(strip: Strip, rng: np.random.Generator) -> None:
+    """Put a lower, broad wave after each T wave, which is to be taken for neither T nor P."""
+    in_t = strip.within(T_RISE, T_FALL)
+    t_waves = strip.wave(in_t)
+    height = t_waves[np.abs(t_waves).argmax()] * rng.uniform(*_U_HEIGHT)
+    u_wave = height * np.hanning(rng.integers(*_U_LENGTH))
+    ends = np.append(False, in_t[:-1] & ~in_t[1:])
+    strip.x += np.convolve(ends, u_wave)[: len(ends)]
 
 
 def vary_widths(strip: Strip, steps: Floats, rng: np.random.Generator) -> None:
