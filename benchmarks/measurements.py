@@ -20,6 +20,7 @@ from scripts.train_median_beat import Patient, read_chapman, read_rdb
 from skecg.engine import storage
 from skecg.features.measurement import find_beats
 from skecg.features.measurement.beat import analyse
+from skecg.features.measurement.marks import networks_of
 from skecg.features.measurement.summary import measurements
 
 #: In RDB's other rhythms a P wave may be plain to see, yet unmarked.
@@ -38,11 +39,11 @@ FAST_RATE = 100  # beats a minute
 
 
 class OutOfFold:
-    """Measures each recording with the network that never saw it."""
+    """Measures each recording with the networks that never saw it."""
 
     def __init__(self, folder: Path) -> None:
         paths = [folder / f"median-beat-{fold}.npz" for fold in range(N_FOLDS)]
-        self.networks = [storage.read_model(path).parameters for path in paths]
+        self.networks = [networks_of(storage.read_model(path).parameters) for path in paths]
         self.delineator = skecg.HybridHMMDelineator.shipped(lead="all")
 
     def measure(self, recording: skecg.Recording, database: str, name: str) -> dict[str, float]:

@@ -27,9 +27,11 @@ from skecg.features.measurement.template import build_template
 from skecg.points import BOUNDARIES, Points
 from skecg.preprocessing import WORKING_FS
 
-N_VARIANTS = 20  # of each patient's beat, the first being the beat itself
-#: The steps of each network. Longer training alone gains nothing, but the mean of two does.
-N_STEPS = (7000, 3000)
+#: How many variants are made of each patient's beat, the first being the beat itself. Chapman has a
+#: quarter as many patients as RDB.
+N_VARIANTS = {"rdb": 40, "chapman": 60}
+#: Longer training gains nothing, but the mean of several networks does.
+N_NETWORKS, N_STEPS = 5, 6000
 #: In RDB's tachycardias a P wave may be plain to see, yet unmarked. Only these rhythms have none.
 WITHOUT_P = ("af", "flutter")
 #: The machine's QT is this much longer than a network that learned from RDB alone measures. It is
@@ -129,13 +131,15 @@ def make_examples() -> Examples:
     beats = [("rdb", p.name, p.rhythm, marked_beat(p)) for p in read_rdb()]
     beats += [("chapman", m.name, m["rhythm"], machine_beat(r, m)) for r, m in read_chapman()]
     beats = [entry for entry in beats if entry[-1] is not None]
-    curves = np.empty((len(beats) * N_VARIANTS, spatial.N_FRAMES, spatial.N_CURVES), np.float16)
+    n_examples = sum(N_VARIANTS[database] for database, *_ in beats)
+    curves = np.empty((n_examples, spatial.N_FRAMES, spatial.N_CURVES), np.float16)
     targets = np.full((len(curves), training.N_TARGETS), np.nan, np.float32)
     rng, folds = np.random.default_rng(0), []
     for database, name, rhythm, beat in beats:
-        for variant in (beat, *(augment.vary(beat, rng) for _ in range(N_VARIANTS - 1))):
+        for k in range(N_VARIANTS[database]):
+            variant = augment.vary(beat, rng) if k else beat
             row, ms = len(folds), (variant.marks - spatial.CENTRE) * 1000 / WORKING_FS
-            curves[row] = spatial.spatial_curves(variant.beat, variant.known)
+            curves[row] = spatial.spatial_curves(variant.unmarked())
             targets[row, training.HAS_P] = _has_p(rhythm, beat)
             if database == "rdb":
                 targets[row, training.MARKS] = ms
@@ -148,8 +152,12 @@ def make_examples() -> Examples:
 def train(examples: Examples, chosen: np.ndarray, path: Path) -> None:
     """Learn from the examples that a mask chooses, and save in the format of delineators."""
     rows = np.flatnonzero(chosen)
-    members = [training.train(examples.curves, examples.targets, rows, n) for n in N_STEPS]
-    parameters = {name: np.stack([member[name] for member in members]) for name in members[0]}
+    members = [
+        training.train(examples.curves, examples.targets, rows, N_STEPS, seed)
+        for seed in range(N_NETWORKS)
+    ]
+    # Half precision is as much as inference keeps, and halves the file.
+    parameters = {name: np.array([m[name] for m in members], np.float16) for name in members[0]}
     storage.write_model(path, storage.Saved("median beat", {}, parameters, 0))
 
 

@@ -1,8 +1,9 @@
 """Measure a whole ECG as a machine does, on the median beat of all its leads.
 
 ``channels`` finds the beats, and ``cycles`` reads the signal around them. ``dominant`` aligns them
-and ``template`` takes their median. ``marks`` places the boundaries, with ``network`` on the curves
-of ``spatial``. ``beat`` joins those steps, and ``summary``, ``estimator`` and ``paper`` report.
+and ``template`` takes their median. ``marks`` places the boundaries, by networks that read the
+curves of ``spatial``. ``beat`` joins those steps, and ``summary``, ``estimator`` and ``paper``
+report.
 """
 
 from skecg.features.measurement.channels import find_beats, with_units

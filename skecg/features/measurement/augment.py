@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from skecg.arrays import Floats, Floats32, Mask
-from skecg.features.measurement.spatial import CENTRE, N_SAMPLES
+from skecg.arrays import Floats, Floats32, Indices, Mask
+from skecg.features.measurement.spatial import CENTRE, N_SAMPLES, UNNAMED, Beat
 
 _SAMPLES = np.arange(N_SAMPLES, dtype=float)
 _P_ON, _P_OFF, _QRS_ON, _QRS_OFF, _T_ON, _T_OFF = range(6)
@@ -19,13 +19,18 @@ class MarkedBeat(NamedTuple):
 
     beat: Floats32
     known: Mask
+    places: Indices  # as in spatial.Beat
     marks: Floats  # the six boundaries, NaN where unmarked
     rr: float  # NaN unless the rhythm is regular
+
+    def unmarked(self) -> Beat:
+        """Return what the networks are given."""
+        return Beat(self.beat, self.known, self.places)
 
 
 def vary(example: MarkedBeat, rng: np.random.Generator) -> MarkedBeat:
     """Return the beat with other leads, intervals, wave heights, bandwidth and noise."""
-    example = example._replace(beat=_other_leads(example.beat, rng))
+    example = _other_names(_other_leads(example, rng), rng)
     if np.isfinite(example.marks).all() and np.isfinite(example.rr) and rng.random() < 0.3:
         example = _move_p_waves(example, rng)
     example = _stretch(_scale_waves(example, rng), rng)
@@ -38,18 +43,35 @@ def vary(example: MarkedBeat, rng: np.random.Generator) -> MarkedBeat:
         beat = beat + noise * size * rng.uniform(0, 0.012)
     if rng.random() < 0.3:
         beat = beat + rng.normal(0, 0.03 * size, (len(beat), 1)) * (_SAMPLES - CENTRE) / CENTRE
+    if len(beat) > 4 and rng.random() < 0.1:  # a loose electrode, which the other leads outvote
+        sway = gaussian_filter1d(rng.normal(size=N_SAMPLES), rng.uniform(4, 16))
+        beat[rng.integers(len(beat))] += sway / sway.std() * size * rng.uniform(0, 0.15)
     first, last = np.flatnonzero(example.known)[[0, -1]]
     held = beat[:, np.clip(np.arange(N_SAMPLES), first, last)]
     return example._replace(beat=held.astype(np.float32))
 
 
-def _other_leads(beat: Floats32, rng: np.random.Generator) -> Floats32:
-    if rng.random() < 0.3:
-        count = min(rng.choice([1, 1, 1, 2, 2, 3, 5]), len(beat))
-        chosen = beat[rng.permutation(len(beat))[:count]]
-        # Holter and patch leads are differences between other places on the chest.
-        return chosen - (rng.random() < 0.4) * 0.5 * beat[rng.integers(len(beat), size=count)]
-    return beat * rng.lognormal(0, 0.2, (len(beat), 1)).astype(np.float32)
+def _other_leads(example: MarkedBeat, rng: np.random.Generator) -> MarkedBeat:
+    """Keep only some of the leads, or change the size of each."""
+    beat, places = example.beat, example.places
+    if rng.random() >= 0.3:
+        return example._replace(beat=beat * rng.lognormal(0, 0.2, (len(beat), 1)))
+    chosen = rng.permutation(len(beat))[: rng.choice([1, 1, 1, 1, 2, 2, 3, 5, 6, 7])]
+    if rng.random() < 0.3:  # Holter and patch leads are differences between other places
+        differences = beat[chosen] - 0.5 * beat[rng.integers(len(beat), size=len(chosen))]
+        return example._replace(beat=differences, places=np.full(len(chosen), UNNAMED))
+    return example._replace(beat=beat[chosen], places=places[chosen])
+
+
+def _other_names(example: MarkedBeat, rng: np.random.Generator) -> MarkedBeat:
+    """Drop the leads' names, as an array does, or mix them up, as swapped cables do."""
+    draw = rng.random()
+    if draw < 0.25:
+        return example._replace(places=np.full_like(example.places, UNNAMED))
+    if draw < 0.32:
+        signs = rng.choice([1, 1, -1], (len(example.beat), 1))
+        return example._replace(beat=example.beat * signs, places=rng.permutation(example.places))
+    return example
 
 
 def _move_p_waves(example: MarkedBeat, rng: np.random.Generator) -> MarkedBeat:
@@ -99,7 +121,7 @@ def _stretch(example: MarkedBeat, rng: np.random.Generator) -> MarkedBeat:
     beat = _cubic(example.beat, source)
     known = example.known.take(np.rint(source).astype(int), mode="clip")
     known &= (source > -1) & (source < N_SAMPLES)
-    return MarkedBeat(beat, known, np.interp(example.marks, old, new), example.rr)
+    return example._replace(beat=beat, known=known, marks=np.interp(example.marks, old, new))
 
 
 def _cubic(beat: Floats32, positions: Floats) -> Floats32:

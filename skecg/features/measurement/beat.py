@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from skecg.arrays import Floats, Indices
-from skecg.engine.storage import Parameters
 from skecg.features.measurement.frontal import LIMB_WEIGHTS, leads_one_and_two
-from skecg.features.measurement.marks import mark_template, shipped_parameters
+from skecg.features.measurement.marks import mark_template, shipped_networks
 from skecg.features.measurement.template import Template, build_template
 from skecg.fiducials import FiducialTable
 from skecg.fiducials.amplitudes import LEVEL_MS
@@ -17,6 +17,7 @@ from skecg.fiducials.intervals import follows_directly
 from skecg.fiducials.windows import signal_of
 from skecg.leads import STANDARD_LEADS
 from skecg.points import POINTS, WAVES
+from skecg.preprocessing.convnet.inference import Network
 
 _FEWEST_BEATS, _SMALLEST_SHARE = 3, 0.3  # a family below both is not a dominant one
 _NOTABLE_GAP_SHARE = 0.25
@@ -42,9 +43,9 @@ class Analysis(NamedTuple):
     problems: list[str]
 
 
-def analyse(table: FiducialTable, parameters: Parameters | None = None) -> Analysis:
+def analyse(table: FiducialTable, networks: Sequence[Network] | None = None) -> Analysis:
     """Build and mark the median beat of a table's recording, in all of its leads."""
-    analysis = _analyse_beats(table, parameters or shipped_parameters())
+    analysis = _analyse_beats(table, networks or shipped_networks())
     return analysis._replace(problems=[*_unread_stretches(table), *analysis.problems])
 
 
@@ -58,7 +59,7 @@ def _unread_stretches(table: FiducialTable) -> list[str]:
     return [f"{share:.0%} of it lies in gaps ({', '.join(sorted(causes))})"]
 
 
-def _analyse_beats(table: FiducialTable, parameters: Parameters) -> Analysis:
+def _analyse_beats(table: FiducialTable, networks: Sequence[Network]) -> Analysis:
     points = table.to_points()
     n_beats = int(np.isfinite(points["r_peak"]).sum())
     if not n_beats:
@@ -75,7 +76,7 @@ def _analyse_beats(table: FiducialTable, parameters: Parameters) -> Analysis:
         return Analysis(n_beats, mean_rr, None, ["no shape of beat is dominant"])
     if not template.usable.any():
         return Analysis(n_beats, mean_rr, None, ["every lead is too noisy"])
-    marks = mark_template(template, points, parameters)
+    marks = mark_template(template, points, networks)
     if np.isnan(marks["qrs_on"]) or marks["qrs_off"] <= marks["qrs_on"]:
         return Analysis(n_beats, mean_rr, None, ["the QRS complex has no clear boundaries"])
     beat, problems = _finish(template, marks, recording.millivolts)

@@ -2,49 +2,62 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from skecg.arrays import Floats32, Mask
+from skecg.arrays import Floats32
 from skecg.engine import storage
 from skecg.engine.storage import Parameters
-from skecg.features.measurement import network
+from skecg.features.measurement import spatial
 from skecg.features.measurement.conduction import is_conducted
-from skecg.features.measurement.spatial import CENTRE, FRAME, N_FRAMES, N_SAMPLES, spatial_curves
+from skecg.features.measurement.spatial import CENTRE, FRAME, N_FRAMES, N_SAMPLES
 from skecg.features.measurement.template import Template
 from skecg.points import BOUNDARIES, Points
 from skecg.preprocessing import WORKING_FS
+from skecg.preprocessing.convnet.inference import Network
+from skecg.preprocessing.convnet.unet import ONE, unet_layers
 
 SHIPPED = Path(__file__).with_name("parameters.npz")
-#: The frames whose last score is averaged into the log odds of a P wave: the 240 ms before the QRS.
+#: A U-Net with frames of 8, 16, ... 256 ms.
+LAYERS = unet_layers(spatial.N_CURVES, 1, (32,) * 6)
+#: Each frame has a score for each boundary, and then one that says whether there is a P wave.
+P_SCORE = len(BOUNDARIES)
+#: The frames whose P_SCORE is averaged into the log odds of a P wave: the 240 ms before the QRS.
 P_FRAMES = slice((CENTRE - 60) // FRAME, CENTRE // FRAME)
 #: Each frame's time in ms from the middle of the QRS.
 TIMES_MS = (np.arange(N_FRAMES, dtype=np.float32) * FRAME - CENTRE) * np.float32(1000 / WORKING_FS)
 
 #: A boundary is not reported if the network's standard deviation for it is larger, in ms.
-#: Each limit refuses about one in a hundred of RDB's patients, scored out of fold.
-_WIDEST_SPREAD_MS = {"p_on": 17, "p_off": 22, "qrs_on": 20, "qrs_off": 15, "t_on": 80, "t_off": 33}
+#: Each limit refuses up to about one in a hundred of RDB's patients, scored out of fold.
+_WIDEST_SPREAD_MS = {"p_on": 17, "p_off": 22, "qrs_on": 25, "qrs_off": 18, "t_on": 80, "t_off": 34}
 
 
 class Estimate(NamedTuple):
-    """What the network says of some beats. The last axis runs over ``points.BOUNDARIES``."""
+    """What the networks say of a beat. The arrays run over ``points.BOUNDARIES``."""
 
     times_ms: Floats32  # from the middle of the QRS
     spreads_ms: Floats32  # the standard deviation of each time
-    p_log_odds: Floats32
+    p_log_odds: float
+
+
+def networks_of(parameters: Parameters) -> list[Network]:
+    """Return the networks whose weights lie along the first axis of each parameter."""
+    members = zip(*parameters.values(), strict=True)
+    return [Network(LAYERS, dict(zip(parameters, own, strict=True))) for own in members]
 
 
 @cache
-def shipped_parameters() -> Parameters:
-    """Return the weights that ``scripts/train_median_beat.py`` learned. Do not change them."""
-    return storage.read_model(SHIPPED).parameters
+def shipped_networks() -> list[Network]:
+    """Return the networks that ``scripts/train_median_beat.py`` trained."""
+    return networks_of(storage.read_model(SHIPPED).parameters)
 
 
-def network_input(template: Template) -> tuple[Floats32, Mask]:
-    """Return the independent leads at 250 Hz, level beyond their ends, and where they are known."""
+def network_input(template: Template) -> spatial.Beat:
+    """Return the independent leads at 250 Hz, level beyond their ends."""
     names = [
         name for name, usable in zip(template.channels, template.usable, strict=True) if usable
     ]
@@ -70,39 +83,37 @@ def network_input(template: Template) -> tuple[Floats32, Mask]:
 
         resampled = CubicSpline(samples, beat, axis=1)(np.clip(wanted, 0, samples[-1]))
     known = np.interp(wanted, samples, finite.mean(axis=0)) > 0.5
-    return resampled.astype(np.float32), known
+    place_of = {name: place for place, name in enumerate(spatial.OWN_CURVES)}
+    places = [place_of.get(name, spatial.UNNAMED) for name in names if name not in spare]
+    return spatial.Beat(resampled.astype(np.float32), known, np.array(places))
 
 
 def posteriors(scores: Floats32) -> Floats32:
     """Return each boundary's probability in each frame, of shape (n_beats, 6, n_frames)."""
-    p = scores[:, :, :-1].transpose(0, 2, 1).copy()
+    p = scores[:, :, :P_SCORE].transpose(0, 2, 1).copy()
     p -= p.max(axis=2, keepdims=True)
     np.exp(np.maximum(p, -30, out=p), out=p)
     return p / p.sum(axis=2, keepdims=True)
 
 
-def estimate(parameters: Parameters, curves: Floats32) -> Estimate:
-    """Return the mean and the spread of each boundary, given (n_beats, n_frames, n_curves).
-
-    The first axis of each parameter runs over networks, whose scores are averaged.
-    """
-    members = (
-        dict(zip(parameters, own, strict=True)) for own in zip(*parameters.values(), strict=True)
-    )
-    scores = np.mean([network.forward(member, curves)[0] for member in members], axis=0)
-    p = posteriors(scores)
+def estimate(networks: Sequence[Network], beat: spatial.Beat) -> Estimate:
+    """Return the mean and the spread of each boundary, from the mean of the networks' scores."""
+    curves = np.rint(ONE * spatial.spatial_curves(beat)).astype(np.int16)
+    scores = np.mean([network.run(curves) for network in networks], axis=0, dtype=np.float32) / ONE
+    [p] = posteriors(scores[None])
     times = p @ TIMES_MS
-    spreads = np.sqrt((p * np.square(TIMES_MS - times[:, :, None])).sum(axis=2))
-    return Estimate(times, spreads, scores[:, P_FRAMES, -1].mean(axis=1))
+    spreads = np.sqrt((p * np.square(TIMES_MS - times[:, None])).sum(axis=1))
+    return Estimate(times, spreads, float(scores[P_FRAMES, P_SCORE].mean()))
 
 
-def mark_template(template: Template, points: Points, parameters: Parameters) -> dict[str, float]:
+def mark_template(
+    template: Template, points: Points, networks: Sequence[Network]
+) -> dict[str, float]:
     """Return the six boundaries as positions in the template, with NaN for a doubtful wave.
 
     ``points`` are those of the recording's own beats. They tell whether P waves are conducted.
     """
-    curves = spatial_curves(*network_input(template))
-    times, spreads, p_log_odds = (values[0] for values in estimate(parameters, curves[None]))
+    times, spreads, p_log_odds = estimate(networks, network_input(template))
     per_ms = template.rate / 1000
     marks = {
         point: template.centre + float(time) * per_ms
@@ -114,7 +125,7 @@ def mark_template(template: Template, points: Points, parameters: Parameters) ->
     if not (
         p_on < p_off
         and p_on < marks["qrs_on"]
-        and is_conducted(template, points, p_on, p_off, float(p_log_odds))
+        and is_conducted(template, points, p_on, p_off, p_log_odds)
     ):
         marks["p_on"] = marks["p_off"] = np.nan
     marks["p_off"] = float(np.minimum(marks["p_off"], marks["qrs_on"]))

@@ -1,15 +1,19 @@
-"""Curves that describe a median beat whatever its leads' number, order, sign and unit.
+"""The curves by which the networks see a median beat.
 
-They are sizes and angles of the heart's vector, which has one component a lead. The spatial
-velocity, on which ECG machines set their thresholds, is one of them.
+Half of them are sizes and angles of the heart's vector, which has one component a lead. They are
+the same whatever the leads' number, order, sign and unit. The spatial velocity, on which ECG
+machines set their thresholds, is one of them. The other half show each standard lead by itself, as
+a cardiologist sees it, and are zero for a lead that is missing or has no name.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skecg.arrays import Floats, Floats32, Mask
+from skecg.arrays import Floats, Floats32, Indices, Mask
 from skecg.features.measurement.cycles import AFTER_S, BEFORE_S
 from skecg.preprocessing import WORKING_FS
 
@@ -17,7 +21,10 @@ FRAME = 2  # samples at 250 Hz
 CENTRE = round(BEFORE_S * WORKING_FS)
 N_SAMPLES = CENTRE + round(AFTER_S * WORKING_FS)
 N_FRAMES = N_SAMPLES // FRAME
-N_CURVES = 32
+#: The independent leads of the twelve, which have curves of their own.
+OWN_CURVES = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
+UNNAMED = -1
+N_SHARED, N_CURVES = 32, 64
 
 _REACH = 24
 _QRS = slice(CENTRE - 20, CENTRE + 20)
@@ -25,6 +32,14 @@ _T_FRAMES = slice((CENTRE + 30) // FRAME, (CENTRE + 90) // FRAME)
 _P_FRAMES = slice((CENTRE - 55) // FRAME, (CENTRE - 18) // FRAME)
 _LARGEST_LEAD = 3.0  # times the median lead, so that one in another unit does not drown the rest
 _KNEE = 0.004  # of the QRS; the curves are linear below it and logarithmic above
+
+
+class Beat(NamedTuple):
+    """A median beat at 250 Hz."""
+
+    signal: Floats32  # (n_leads, N_SAMPLES); held level where it is not known
+    known: Mask
+    places: Indices  # each lead's position in OWN_CURVES, or UNNAMED
 
 
 def _gaussian(order: int, sigma: float, delay: float = 0.0) -> Floats:
@@ -57,13 +72,13 @@ _ANGLES = (
 )
 _PROJECTED = _rows("level", "slope_4", "bend_4")
 _EQUALISED = _rows("slope_1", "slope_2", "slope_4", "bend_4")
+_BY_LEAD = _rows("level", "slope_1", "slope_4", "bend_2")
+_BY_LEAD_GAINS = np.array([0.3, 1.5, 1.5, 3], dtype=np.float32)[:, None, None]  # to a like size
 
 
-def spatial_curves(beat: Floats32, known: Mask) -> Floats32:
-    """Return the curves of a beat at 250 Hz, of shape (N_FRAMES, N_CURVES).
-
-    ``beat`` has shape (n_leads, N_SAMPLES), and is held level where it is not ``known``.
-    """
+def spatial_curves(median: Beat) -> Floats32:
+    """Return the curves of a beat, of shape (N_FRAMES, N_CURVES)."""
+    beat, known, places = median
     heights = np.ptp(beat[:, _QRS], axis=1) + np.float32(1e-30)
     allowed = np.minimum(heights, _LARGEST_LEAD * np.sort(heights)[(len(heights) - 1) // 2])
     allowed /= np.sqrt(np.square(allowed / allowed.max()).sum()) * allowed.max()
@@ -86,8 +101,9 @@ def spatial_curves(beat: Floats32, known: Mask) -> Floats32:
     along_t = _direction(vectors[0, :, _T_FRAMES]) @ vectors[_PROJECTED]
     along_p = _direction(-vectors[-1, :, _P_FRAMES]) @ vectors[_PROJECTED]
 
-    curves = np.empty((N_CURVES, N_FRAMES), dtype=np.float32)
-    curves[:-4] = np.concatenate(
+    curves = np.zeros((N_CURVES, N_FRAMES), dtype=np.float32)
+    shared, by_lead = curves[:N_SHARED], curves[N_SHARED:].reshape(len(_BY_LEAD), -1, N_FRAMES)
+    shared[:-4] = np.concatenate(
         [
             np.arcsinh(2 * np.concatenate([sizes, equalised])) / 2 - 0.7,
             np.arcsinh(np.concatenate([along_t, along_p])) / 2,
@@ -95,8 +111,10 @@ def spatial_curves(beat: Floats32, known: Mask) -> Floats32:
         ]
     )
     times = (np.arange(N_FRAMES) * FRAME - CENTRE) / WORKING_FS
-    curves[-4:-2] = 2 * times, np.tanh(10 * times)
-    curves[-2], curves[-1] = 1 / len(beat), 1
+    shared[-4:-2] = 2 * times, np.tanh(10 * times)
+    shared[-2], shared[-1] = 1 / len(beat), 1
+    named = places != UNNAMED
+    by_lead[:, places[named]] = np.arcsinh(_BY_LEAD_GAINS * vectors[_BY_LEAD][:, named]) / 2
     return (curves * known[::FRAME]).T
 
 

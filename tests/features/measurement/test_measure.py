@@ -1,5 +1,7 @@
 """Whole-ECG measurements, against a heart whose vector points in known directions."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -141,6 +143,14 @@ def test_ectopic_beats_stay_out_of_the_median(measured):
     assert 3 <= found["n_averaged"] <= (truth["beat_type"] == "normal").sum()
     assert_allclose(found[["qrs", "pr"]], measured[["qrs", "pr"]], atol=6)
     assert found["r_amp_V5"] == pytest.approx(measured["r_amp_V5"], abs=0.03)
+
+
+@pytest.mark.parametrize("names", [None, [*CHEST, "II", "I"]])
+def test_intervals_hardly_depend_on_the_leads_names(names):
+    eight = twelve_leads(leads=EIGHT)[0]
+    with warnings.catch_warnings(action="ignore", category=SignalWarning):
+        renamed = skecg.measure(eight.signal, FS, lead_names=names)
+    assert_allclose(renamed[INTERVALS], skecg.measure(eight)[INTERVALS], atol=6)
 
 
 def test_a_bad_lead_spoils_no_other(measured):
