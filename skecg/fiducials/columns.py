@@ -22,6 +22,9 @@ try:
 except ImportError:  # before pandas 3
     create_dataframe_from_blocks = None
 
+# The constructor's checks cost a fifth of a small table. pandas has no public way round them.
+_integer_array = getattr(pd.arrays.IntegerArray, "_simple_new", pd.arrays.IntegerArray)
+
 _UNEQUAL = "Each point needs one number a beat: put NaN where a wave is absent."
 
 
@@ -84,21 +87,27 @@ def frame_of_arrays(arrays: Points, positions: Sequence[str]) -> pd.DataFrame:
 
 
 def _from_blocks(columns: dict[str, Any], n_rows: int) -> pd.DataFrame:
-    """Return a frame that holds these nullable integers and plain arrays themselves."""
+    """Return a frame of nullable integers and plain arrays, which it may hold themselves."""
     if create_dataframe_from_blocks is None:
         return pd.DataFrame(columns, copy=False)
     names, places = _layout(tuple(columns))
-    blocks = [
-        (values[None] if isinstance(values, np.ndarray) else values, place)
-        for values, place in zip(columns.values(), places, strict=True)
-    ]
+    blocks, floats = [], {}
+    for at, values in enumerate(columns.values()):
+        if not isinstance(values, np.ndarray):
+            blocks.append((values, places[at]))
+        elif values.dtype.char == "d":  # a block costs more than a strip's column does
+            floats[at] = values
+        else:
+            blocks.append((values[None], places[at]))
+    if floats:
+        blocks.append((np.array([*floats.values()]), np.array([*floats], dtype=np.intp)))
     rows = pd.RangeIndex.from_range(range(n_rows))
     return create_dataframe_from_blocks(blocks, rows, names.view())
 
 
 def _to_nullable(samples: Floats) -> Iterable[Any]:
     absent = ~np.isfinite(samples)
-    return map(pd.arrays.IntegerArray, np.where(absent, 0, samples).astype(np.int64), absent)
+    return map(_integer_array, np.where(absent, 0, samples).astype(np.int64), absent)
 
 
 def _copy(values: Any) -> Any:

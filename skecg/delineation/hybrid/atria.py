@@ -199,9 +199,10 @@ def _weigh(
 
 def _apart(kept: Mask, times: Floats, log_odds: Floats) -> Mask:
     """Drop, in place, the weaker of any two waves that are closer than atria can beat."""
-    rows = kept.nonzero()[0]
-    close = (times[rows[1:]] - times[rows[:-1]] < _REFRACTORY).nonzero()[0]
+    own = times[kept]
+    close = (own[1:] - own[:-1] < _REFRACTORY).nonzero()[0]
     if len(close):
+        rows = kept.nonzero()[0]
         first, second = rows[close], rows[close + 1]
         kept[np.where(log_odds[first] > log_odds[second], second, first)] = False
     return kept
