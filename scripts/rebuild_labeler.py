@@ -44,19 +44,20 @@ ALLOWED = {
         "atrial_tachycardia": ("other",),
     },
 }
-# How often training draws from each source.
+# How often training draws from each source. With fewer variants, whose runs of S beats are no
+# flutter, the rhythm network takes a paroxysm of SVT for flutter.
 SHARES = {
     "beat_type": {
         "mitdb": 26, "svdb": 46, "variants": 60, "excerpts": 12,
         "cinc2017": 10, "rdb": 2, "simulated": 4,
     },
     "rhythm": {
-        "mitdb": 6, "svdb": 9, "variants": 3, "excerpts": 3,
-        "cinc2017": 43, "rdb": 36, "simulated": 3,
+        "mitdb": 12, "svdb": 9, "variants": 7, "excerpts": 3,
+        "cinc2017": 45, "rdb": 44, "simulated": 3,
     },
 }  # fmt: skip
 # Strips of the diagnoses that are hardest to tell are drawn this many times as often as the others.
-EMPHASIS = {"A": 1.5, "O": 2.0, "flutter": 3.0, "af": 1.3}
+EMPHASIS = {"A": 1.5, "O": 2.0, "flutter": 3.0, "af": 1.6}
 EXCERPTS_A_LEAD, EXCERPT_ROWS = 10, (8, 50)
 FEATURE_MODULES = (
     "description", "trace", "series", "timing", "templates", "ventricular", "atrial", "lessons",

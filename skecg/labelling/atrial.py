@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -22,6 +23,8 @@ _FLUTTER_LAGS = to_samples(160) <= _LAGS
 _AUTOCORRELATION_REACH = 4  # beats
 # The cancelled T wave ends this long before the next beat is due, so that it holds no P wave.
 _P_ROOM, _TAPER = to_samples(200), to_samples(48)
+# A beat whose steps in log RR differ from another's by this much counts 1/e as much in its mean.
+_SAME_STEP = 0.08
 
 
 def cancel_qrst(trace: Floats32, beats: AlignedBeats, local_rr: Floats) -> Floats32:
@@ -30,18 +33,30 @@ def cancel_qrst(trace: Floats32, beats: AlignedBeats, local_rr: Floats) -> Float
     return _subtract(trace, beats.anchors, beats.local, beats.membership, ends)
 
 
+class PWaves(NamedTuple):
+    """The signal before each beat, without the T wave of the beat before."""
+
+    each: Floats32
+    sinus: Floats32  # their mean where the sinus node leads, as one row
+
+
+def cut_p_waves(residual: Floats32, beats: AlignedBeats, rr_to_slow: Floats) -> PWaves:
+    """Return the P waves. ``rr_to_slow`` is the log of each interval over the long ones nearby."""
+    waves = part_of(cut_windows(residual, beats.anchors - BEFORE, P.stop), P)
+    # An ectopic focus may lead for long, so the beats after long intervals show the sinus P wave.
+    late = beats.membership * np.exp(8 * np.minimum(rr_to_slow, 0)) + 1e-6
+    return PWaves(waves, templates.weighted_mean(waves, np.where(np.isnan(late), 1e-6, late)))
+
+
 def p_features(
-    residual: Floats32, beats: AlignedBeats, early: Floats, traits: dict[str, Floats]
+    p_waves: PWaves, beats: AlignedBeats, early: Floats, traits: dict[str, Floats]
 ) -> dict[str, Floats]:
     """Return how the signal before each beat differs from the usual P wave.
 
     ``early`` is the logarithm of each interval over the local one, 0 where unknown.
     """
-    waves = part_of(cut_windows(residual, beats.anchors - BEFORE, P.stop), P)
-    # An ectopic focus may lead for long, so the beats after long intervals show the sinus P wave.
+    waves, sinus = p_waves
     on_time = beats.membership * np.exp(8 * np.minimum(early, 0)) + 1e-6
-    late = beats.membership * np.exp(8 * np.minimum(traits["rr_to_slow"], 0)) + 1e-6
-    sinus = templates.weighted_mean(waves, np.where(np.isnan(late), 1e-6, late))
     usual = templates.local_means(waves, on_time.astype(np.float32), sinus)
     local, overall, last = compare(waves, usual), compare(waves, sinus), compare(waves, waves, 1)
     uncancelled = compare(part_of(beats.windows, P), part_of(beats.local, P))
@@ -62,6 +77,39 @@ def p_features(
         "p_error_to_qrs": error,
         "p_excess_error": error - running_median(error, NOISE_REACH),
     } | mean_of_twins("p", templates.unit_shapes(waves), traits, alike=0.1)
+
+
+def p_origin_features(
+    residual: Floats32, p_waves: PWaves, beats: AlignedBeats, traits: dict[str, Floats]
+) -> dict[str, Floats]:
+    """Return signs of whether each beat's P wave comes from the sinus node.
+
+    The sinus P wave is sought at other PR intervals too, as it goes on through a ventricular beat.
+    And the P waves of all the beats that come equally early are averaged, which shows a difference
+    that noise hides in any one of them.
+    """
+    waves, sinus = p_waves
+    [shape] = templates.unit_shapes(sinus)
+    shifts, correlation = templates.best_fits(residual, beats.anchors + P.start - BEFORE, shape)
+    unlikeness = np.log(1.003 - correlation)
+
+    references = templates.reference_beats(len(waves))
+    steps = np.array([traits["rr_step"], traits["next_rr_step"]], np.float32) / _SAME_STEP
+    distances = np.square(steps[:, :, None] - steps[:, None, references]).sum(axis=0)
+    weights = np.exp(-np.fmin(distances, np.float32(30)))  # an unknown step is like no other
+    weights[references, np.arange(len(references))] = 0
+    count = weights.sum(axis=1)
+    alike = compare((weights @ waves[references] + waves) / (count[:, None] + 1), sinus)
+    return {
+        "p_shift": np.arcsinh(shifts),
+        "p_shift_size": np.log1p(np.abs(shifts)),
+        "p_shifted_unlikeness": unlikeness,
+        "p_shifted_excess": unlikeness - running_median(unlikeness, NOISE_REACH),
+        "as_early_share": np.log(count / len(references) + 0.003),
+        "as_early_p_unlikeness": alike.unlikeness,
+        "as_early_p_distance": alike.distance,
+        "as_early_p_size": alike.size,
+    }
 
 
 def fibrillation_features(

@@ -151,13 +151,17 @@ def _features(recording: Recording, lead: int, beats: Points, fs: float) -> dict
     residual = atrial.cancel_qrst(trace, aligned, np.exp(features["local_rr"]))
     features |= ventricular.qrs_features(aligned)
     traits = {name: features[name] for name in ("rr_to_slow", "rr_step", "next_rr_step")}
-    features |= atrial.p_features(residual, aligned, early, traits)
+    p_waves = atrial.cut_p_waves(residual, aligned, features["rr_to_slow"])
+    features |= atrial.p_features(p_waves, aligned, early, traits)
     traits |= {name: features[name] for name in ("p_excess_distance", "qrs_excess_distance")}
     features |= ventricular.twin_features(aligned, traits)
     features |= atrial.fibrillation_features(trace, residual, aligned)
     features["quality"] = beats["quality"]
     marks = _mark_features(beats, has_p, aligned.membership > 0.5, fs)
-    return features | {MARKS_PREFIX + name: values for name, values in marks.items()}
+    features |= {MARKS_PREFIX + name: values for name, values in marks.items()}
+    # Add further features at the end only: a saved network reads as many as it was trained on.
+    features |= atrial.p_origin_features(residual, p_waves, aligned, traits)
+    return features | timing.variability_features(features["rr_step"])
 
 
 def _mark_features(beats: Points, has_p: np.ndarray, dominant: np.ndarray, fs: float) -> Points:

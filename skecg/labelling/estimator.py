@@ -59,7 +59,7 @@ class BeatLabeler(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
         value finds more of it, and raises more false alarms.
     n_members : int, default=3
         For ``fit(X, y)``: the number of networks that are trained for each column and averaged.
-    n_steps : int, default=1500
+    n_steps : int, default=2000
         For ``fit(X, y)``: the steps of gradient descent for each network.
     random_state : int, RandomState or None, default=0
         The seed of training. Labelling itself is not random.
@@ -90,7 +90,7 @@ class BeatLabeler(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
         *,
         af_threshold: float = 0.5,
         n_members: int = 3,
-        n_steps: int = 1500,
+        n_steps: int = 2000,
         random_state: int | np.random.RandomState | None = 0,
     ) -> None:
         self.af_threshold = af_threshold

@@ -45,10 +45,25 @@ class Network(NamedTuple):
     def probabilities(self, inputs: Floats32, runs: Indices) -> Floats32:
         """Return an array (n_beats, n_classes). Beats see only neighbours of their own run."""
         first, *middle, last = self.layers
-        h = np.maximum(inputs @ first.weights + first.biases, 0)
+        h = _rectified(inputs, first)
         for layer, reach in zip(middle, self.reaches, strict=True):
-            h += np.maximum(gather_context(h, runs, reach) @ layer.weights + layer.biases, 0)
+            h += _rectified(gather_context(h, runs, reach), layer)
         return softmax((h @ last.weights + last.biases).sum(axis=0) / len(h))
+
+
+def _rectified(inputs: Floats32, layer: Layer) -> Floats32:
+    outputs = inputs @ layer.weights
+    _add_and_rectify(outputs, layer.biases)
+    return outputs
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _add_and_rectify(outputs: Floats32, biases: Floats32) -> None:
+    """Do in one pass what takes numpy longer than the matrix product does."""
+    for m in range(len(outputs)):
+        for k in range(outputs.shape[1]):
+            for i in range(outputs.shape[2]):
+                outputs[m, k, i] = max(outputs[m, k, i] + biases[m, 0, i], np.float32(0))
 
 
 def softmax(logits: Floats32) -> Floats32:

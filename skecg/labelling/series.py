@@ -30,22 +30,25 @@ def following(values: Floats) -> Floats:
 @njit(cache=True, nogil=True)
 def running_quantile(values: Floats, reach: int, quantile: float) -> Floats:
     """Return a quantile of the known values within ``reach`` beats of each, or NaN."""
-    n, count = len(values), 0
-    result, ordered = np.empty(n), np.empty(2 * reach + 2)
+    n, size, count = len(values), 2 * reach + 2, 0
+    # The window is kept sorted from index 1 on, and filled up with infinity. Each step rewrites all
+    # of it without a branch, which is quicker than finding a value's place.
+    result, ordered, fewer = np.empty(n), np.full(size + 2, np.inf), np.full(size + 2, np.inf)
+    ordered[0] = fewer[0] = -np.inf
     for k in range(-reach, n):
-        if k + reach < n and not math.isnan(values[k + reach]):
-            i = count
-            while i > 0 and ordered[i - 1] > values[k + reach]:
-                ordered[i] = ordered[i - 1]
-                i -= 1
-            ordered[i] = values[k + reach]
-            count += 1
-        if k > reach and not math.isnan(values[k - reach - 1]):
-            count -= 1
-            for i in range(count):
-                ordered[i] = ordered[i + (ordered[i] >= values[k - reach - 1])]
+        old = values[k - reach - 1] if k > reach else np.nan
+        new = values[k + reach] if k + reach < n else np.nan
+        count += math.isnan(old) - math.isnan(new)
+        old, new = np.inf if math.isnan(old) else old, np.inf if math.isnan(new) else new
+        for i in range(size):
+            here, above = ordered[i + 1], ordered[i + 2]
+            fewer[i + 1] = here if here < old else above
+        for i in range(size):
+            below, here = fewer[i], fewer[i + 1]
+            lower = here if here < new else new
+            ordered[i + 1] = below if below > lower else lower
         if k >= 0:
-            result[k] = ordered[int(quantile * (count - 1) + 0.5)] if count else np.nan
+            result[k] = ordered[1 + int(quantile * (count - 1) + 0.5)] if count else np.nan
     return result
 
 

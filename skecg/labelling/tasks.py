@@ -27,7 +27,8 @@ class Task(NamedTuple):
     recipe: Recipe
     #: Parts of the names of the features that it does without.
     ignores: tuple[str, ...]
-    n_features: int
+    #: How many of them a saved network may read, from the first on.
+    n_features: tuple[int, ...]
 
     def features(self, names: tuple[str, ...]) -> Indices:
         """Return the positions of its features among those of a description."""
@@ -35,7 +36,7 @@ class Task(NamedTuple):
 
     def probabilities(self, network: Network, leads: Sequence[Description]) -> Floats32:
         """Return an array (n_beats, n_classes). Each lead votes by its clarity at the beat."""
-        used, runs = self.features(leads[0].names), leads[0].runs
+        used, runs = self.features(leads[0].names)[: len(network.centre)], leads[0].runs
         votes = [network.probabilities(network.standardise(x.values[used]), runs) for x in leads]
         if len(leads) == 1:
             return votes[0]
@@ -48,9 +49,16 @@ class Task(NamedTuple):
 BEAT_TYPE = Task(
     "beat_type",
     (*BEAT_TYPES, NOISE),
-    Recipe(width=48, reaches=(3, 10), excerpt_beats=32, feature_dropout=0.1, feature_shift=0.2),
+    Recipe(
+        width=40,
+        reaches=(3, 10),
+        excerpt_beats=32,
+        feature_dropout=0.1,
+        feature_shift=0.5,
+        weight_decay=0.2,
+    ),
     ignores=("mean_beat_", "_lag_"),
-    n_features=93,
+    n_features=(93, 108),
 )
 RHYTHM = Task(
     "rhythm",
@@ -60,11 +68,11 @@ RHYTHM = Task(
         reaches=(6, 20),
         excerpt_beats=40,
         feature_dropout=0.1,
-        feature_shift=0.2,
+        feature_shift=0.5,
         splices=0.1,
     ),
     ignores=(),
-    n_features=152,
+    n_features=(152, 167),
 )
 TASKS = (BEAT_TYPE, RHYTHM)
 
@@ -100,8 +108,9 @@ def from_parameters(task: Task, parameters: Parameters) -> Network | None:
     reaches = arrays["reaches"]
     if reaches.ndim != 1 or not ((reaches >= 1) & (reaches <= 10_000)).all():
         raise ValueError(f"its array '{prefix}reaches' is out of range")
-    n_members, _, width = arrays["weights_0"].shape
-    n_features = task.n_features
+    n_members, n_features, width = arrays["weights_0"].shape
+    if n_features not in task.n_features:
+        raise ValueError(f"its array '{prefix}weights_0' has the wrong shape or values")
     sizes = [(n_features, width), *[(4 * width, width)] * len(reaches), (width, len(task.classes))]
     shapes: dict[str, tuple[int, ...]] = {"centre": (n_features,), "spread": (n_features,)}
     for i, (n_inputs, n_outputs) in enumerate(sizes):

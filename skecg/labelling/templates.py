@@ -63,10 +63,7 @@ def align_beats(trace: Floats32, r_peaks: Floats, normality: Floats) -> AlignedB
     dominant = (votes[votes.sum(axis=1).argmax()] @ shapes).astype(np.float32)
     dominant /= np.linalg.norm(dominant) + 1e-12
 
-    around = cut_windows(
-        trace, r_peaks + QRS.start - BEFORE - _MAX_SHIFT, len(dominant) + 2 * _MAX_SHIFT
-    )
-    shifts, correlation = _best_shifts(around, dominant)
+    shifts, correlation = best_fits(trace, r_peaks + QRS.start - BEFORE, dominant)
     # A beat of another shape has no best fit, and stays where the delineator put it.
     anchors = r_peaks + np.where(correlation > 0.7, shifts, 0)
     windows = cut_windows(trace, anchors - BEFORE, BEFORE + AFTER)
@@ -78,6 +75,11 @@ def align_beats(trace: Floats32, r_peaks: Floats, normality: Floats) -> AlignedB
     return AlignedBeats(
         anchors, windows, local_means(windows, weights, overall), overall, membership
     )
+
+
+def best_fits(trace: Floats32, starts: Floats, shape: Floats32) -> tuple[Floats, Floats]:
+    """Return how far from each start a unit shape fits the trace best, and the correlation."""
+    return _best_shifts(cut_windows(trace, starts - _MAX_SHIFT, len(shape) + 2 * _MAX_SHIFT), shape)
 
 
 def reference_beats(n_beats: int) -> np.ndarray:

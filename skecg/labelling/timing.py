@@ -60,6 +60,24 @@ def timing_features(log_rr: Floats) -> dict[str, Floats]:
     }
 
 
+def variability_features(step: Floats) -> dict[str, Floats]:
+    """Tell the kinds of variability apart, from the step in log RR to each beat.
+
+    Breathing moves the rate smoothly, bigeminy makes it alternate, and AF leaves no two alike.
+    """
+    after, size = following(step), np.log(np.abs(step) + _JITTER)
+    two_steps = step + previous(step)
+    return {
+        "rr_two_steps": two_steps,
+        "near_two_steps": running_median(np.log(np.abs(two_steps) + _JITTER), _NEAR),
+        "near_rr_step": running_median(size, _NEAR),
+        "rr_alternation": running_median(np.arcsinh(step * after / (10 * _JITTER**2)), _NEAR),
+        "rr_roughness": running_median(np.log(np.abs(step - after) + _JITTER) - size, _WIDE),
+        "small_rr_step": running_quantile(size, _FAR, 0.15),
+        "large_rr_step": running_quantile(size, _FAR, 0.75),
+    }
+
+
 @njit(cache=True, nogil=True)
 def _track_sinus(log_rr: Floats, local: Floats) -> Floats:
     """Follow the sinus interval up to each beat, so that it is remembered through a fast run."""

@@ -10,11 +10,10 @@ import numpy as np
 
 from skecg.arrays import Floats, Floats32, Indices, Mask
 from skecg.labelling.network import Layer, Network, gather_context, scatter_context, softmax
+from skecg.preprocessing.convnet import optimise
+from skecg.preprocessing.convnet.unet import Weights
 
-_LEARNING_RATE = 6e-3
-_WEIGHT_DECAY = 0.1
-_WARM_UP_STEPS = 30
-_ADAM_BETAS = (0.9, 0.99)
+_LEARNING_RATE = 0.02
 _EXCERPTS_A_STEP = 24
 
 
@@ -42,6 +41,7 @@ class Recipe(NamedTuple):
     feature_shift: float
     #: The share of excerpts that continue the one before, as if the rhythm had suddenly changed.
     splices: float = 0.0
+    weight_decay: float = 0.1
 
 
 class Blackout(NamedTuple):
@@ -112,7 +112,7 @@ class _Batches:
 def _train_member(
     batches: _Batches, recipe: Recipe, n_steps: int, rng: np.random.Generator
 ) -> list[Layer]:
-    """Run AdamW, with a learning rate that falls along a cosine."""
+    """Train one network, from random weights."""
     width, n_classes = recipe.width, batches.examples.allowed.shape[1]
     shapes = [(batches.inputs.shape[1], width), *[(4 * width, width)] * len(recipe.reaches)]
     layers = [
@@ -122,22 +122,19 @@ def _train_member(
         )
         for shape in [*shapes, (width, n_classes)]
     ]
-    arrays = [array for layer in layers for array in layer]
-    means, squares = ([np.zeros_like(array) for array in arrays] for _ in range(2))
-    beta_1, beta_2 = _ADAM_BETAS
-    for step in range(1, n_steps + 1):
-        rate = _LEARNING_RATE * min(step / _WARM_UP_STEPS, 1)
-        rate *= (1 + math.cos(math.pi * step / (n_steps + 1))) / 2
-        size = rate * math.sqrt(1 - beta_2**step) / (1 - beta_1**step)
-        slopes = [
-            g for layer in gradients(layers, recipe.reaches, *batches.draw(rng)) for g in layer
-        ]
-        for array, slope, mean, square in zip(arrays, slopes, means, squares, strict=True):
-            # The small constants keep unused weights from decaying into slow denormal numbers.
-            mean += (1 - beta_1) * (slope - mean + 1e-20)
-            square += (1 - beta_2) * (slope * slope - square + 1e-16)
-            array -= size * mean / np.sqrt(square) + rate * _WEIGHT_DECAY * array
+
+    def next_gradients(_: Weights) -> Weights:
+        return _by_name(gradients(layers, recipe.reaches, *batches.draw(rng)))
+
+    rates = optimise.learning_rates(_LEARNING_RATE, n_steps)
+    optimise.descend(_by_name(layers), next_gradients, rates, recipe.weight_decay)
     return layers
+
+
+def _by_name(layers: list[Layer]) -> Weights:
+    """Return views of one member's arrays, as the optimiser takes them."""
+    weights = {f"weights_{i}": layer.weights for i, layer in enumerate(layers)}
+    return weights | {f"bias_{i}": layer.biases[0] for i, layer in enumerate(layers)}
 
 
 def gradients(
