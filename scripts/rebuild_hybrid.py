@@ -2,7 +2,7 @@
 
 python -m scripts.rebuild_hybrid FOLDER [NETWORK ...]
 
-Six networks are trained, in two to three hours on one core: one on every patient, and one without
+Six networks are trained, in about three hours on one core: one on every patient, and one without
 each fold. The folds' errors on the patients that they never saw calibrate the ranges. They are
 saved in FOLDER after each stage, and a second run goes on from there. To share the work among
 processes, name some of the networks (0 to 4, or all) in each, and then run it once with none.
