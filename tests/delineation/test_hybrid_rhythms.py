@@ -73,14 +73,14 @@ def test_flutter_waves_are_no_p_waves():
     assert table["p_peak"].count() <= 2
 
 
-def test_small_p_waves_survive_between_ectopic_beats():
+@pytest.mark.parametrize("ectopic", [1.25, 1.3])
+def test_small_p_waves_survive_between_ectopic_beats(ectopic):
     first = every(2.5, 14)
     normal = np.sort(np.r_[first, first + 0.83])
-    x = draw(
-        (normal - 0.16, [(0, 0.045, 0.022)]), (normal, QRS + T), (first + 1.3, ECTOPIC), noise=0.02
-    )
+    p_waves = normal - 0.16, [(0, 0.04, 0.022)]
+    x = draw(p_waves, (normal, QRS + T), (first + ectopic, ECTOPIC), noise=0.02)
     table = skecg.delineate(x, FS)
-    assert share_found(table, "p_peak", normal - 0.16, 0.04) > 0.85
+    assert share_found(table, "p_peak", normal - 0.16, 0.04) > 0.95
     assert table["p_peak"].count() <= len(normal) + 2
 
 

@@ -28,7 +28,8 @@ _UNREPEATED, _AGREEMENT, _COHERENCE, _CONSENSUS, _F_WAVES = -1.2, 1.5, 8.0, 7.0,
 _LIKE_NOISE, _MOST_SUPPORT, _BEFORE_ECTOPIC = 2.9, 3.5, 2.0
 _CHANCE_COHERENCE, _COHERENT, _PROMINENT = 0.05, 0.15, 2.2
 _CLEAR = 0.5  # the coherence and the consensus of neighbours whose P waves are clear
-_MISSING = 0.4  # the size over theirs below which a wave is not there
+# A wave is not there if it is this small beside theirs, and holds this little of their shape.
+_SMALL, _MISSING = 0.4, 0.15
 _PLAIN_IN_THE_MEAN = 0.015  # of the QRS; the mean of twelve beats shows a lower wave than one does
 #: The network gives f waves up to this posterior wherever P waves are faint, so it counts as none.
 MERE_DOUBT = 0.15
@@ -157,7 +158,8 @@ def _weigh(
             coherence = seen[lead, COHERENCE, k]
             # Among clear P waves the network expects one more, even where a beat has none.
             among_clear = coherence > _CLEAR and poll[_SHARED, k] > _CLEAR
-            is_missing = among_clear and seen[lead, PROMINENCE, k] < _MISSING
+            size, agreement = seen[lead, PROMINENCE, k], seen[lead, AGREEMENT, k]
+            is_missing = among_clear and size < _SMALL and size * agreement < _MISSING
             is_unseen = is_unseen and (seen[lead, UNSEEN, k] > 0 or is_missing)
             repeated = (
                 0.0 if coherence < 0 else 1.0 if coherence > _COHERENT else coherence / _COHERENT
@@ -170,10 +172,10 @@ def _weigh(
                 _UNREPEATED
                 + _CONSENSUS * poll[_SHARED, k] * borne_out
                 + _COHERENCE * coherence
-                + _AGREEMENT * seen[lead, AGREEMENT, k] * repeated
+                + _AGREEMENT * agreement * repeated
             )
             # Where nothing repeats, a wave no larger than what the other beats have there is noise.
-            if seen[lead, PROMINENCE, k] < _PROMINENT:
+            if size < _PROMINENT:
                 own -= _LIKE_NOISE * (1 - repeated)
             # A mere bend of the baseline repeats as well as a wave does.
             plainness = seen[lead, USUAL_HEIGHT, k] / _PLAIN_IN_THE_MEAN
