@@ -10,6 +10,7 @@ from skecg.delineation import shipped_path
 from skecg.delineation.hybrid import atria, network
 from skecg.delineation.hybrid.decode import CONFIDENCES, decode
 from skecg.delineation.hybrid.leads import average
+from skecg.delineation.hybrid.network import Logits
 from skecg.engine import beats, storage
 from skecg.engine.procedure import Procedure
 from skecg.engine.runner import Runner
@@ -27,7 +28,7 @@ class Model(NamedTuple):
     network: Network
     rules: atria.Rules
 
-    def classify(self, leads: Sequence[Lead]) -> network.Logits:
+    def classify(self, leads: Sequence[Lead]) -> Logits:
         """Return the logits of one lead, or the mean of several leads'."""
         each = [network.classify(self.network, lead) for lead in leads]
         return each[0] if len(each) == 1 else average(each, leads, self.rules)

@@ -55,7 +55,8 @@ def _other_leads(example: MarkedBeat, rng: np.random.Generator) -> MarkedBeat:
     """Keep only some of the leads, or change the size of each."""
     beat, places = example.beat, example.places
     if rng.random() >= 0.3:
-        return example._replace(beat=beat * rng.lognormal(0, 0.2, (len(beat), 1)))
+        gains = rng.lognormal(0, 0.2, (len(beat), 1))
+        return example._replace(beat=(beat * gains).astype(np.float32))
     chosen = rng.permutation(len(beat))[: rng.choice([1, 1, 1, 1, 2, 2, 3, 5, 6, 7])]
     if rng.random() < 0.3:  # Holter and patch leads are differences between other places
         differences = beat[chosen] - 0.5 * beat[rng.integers(len(beat), size=len(chosen))]
