@@ -59,7 +59,7 @@ def _rectified(inputs: Floats32, layer: Layer) -> Floats32:
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _add_and_rectify(outputs: Floats32, biases: Floats32) -> None:
-    """Do in one pass what takes numpy longer than the matrix product does."""
+    """Add the biases and clip at zero, in place. numpy needs two passes, which are slower."""
     for m in range(len(outputs)):
         for k in range(outputs.shape[1]):
             for i in range(outputs.shape[2]):
