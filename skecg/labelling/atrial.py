@@ -21,6 +21,7 @@ _QRS_BEFORE, _QRS_AFTER = to_samples(64), to_samples(88)
 _LAGS = np.array([to_samples(ms) for ms in range(16, 353, 16)])
 _FLUTTER_LAGS = to_samples(160) <= _LAGS
 _AUTOCORRELATION_REACH = 4  # beats
+_LONGEST_INTERVAL = int(1.5 * TRACE_FS)  # that is correlated, in samples
 # The cancelled T wave ends this long before the next beat is due, so that it holds no P wave.
 _P_ROOM, _TAPER = to_samples(200), to_samples(48)
 # A beat whose steps in log RR differ from another's by this much counts 1/e as much in its mean.
@@ -95,8 +96,8 @@ def p_origin_features(
 
     references = templates.reference_beats(len(waves))
     steps = np.array([traits["rr_step"], traits["next_rr_step"]], np.float32) / _SAME_STEP
-    distances = np.square(steps[:, :, None] - steps[:, None, references]).sum(axis=0)
-    weights = np.exp(-np.fmin(distances, np.float32(30)))  # an unknown step is like no other
+    exponents = _closeness(steps, np.ascontiguousarray(steps[:, references]))
+    weights = np.exp(exponents, out=exponents)
     weights[references, np.arange(len(references))] = 0
     count = weights.sum(axis=1)
     alike = compare((weights @ waves[references] + waves) / (count[:, None] + 1), sinus)
@@ -139,6 +140,19 @@ def fibrillation_features(
     return features | {f"mean_beat_{i}": shape[:, i] for i in range(shape.shape[1])}
 
 
+@njit(cache=True, nogil=True)
+def _closeness(steps: Floats32, others: Floats32) -> Floats32:
+    """Return minus the squared distance between pairs of steps. An unknown one is like no other."""
+    result, furthest = np.empty((steps.shape[1], others.shape[1]), np.float32), np.float32(30)
+    for k in range(len(result)):
+        before, after, row = steps[0, k], steps[1, k], result[k]
+        for j in range(len(row)):
+            one, two = before - others[0, j], after - others[1, j]
+            distance = one * one + two * two
+            row[j] = -distance if distance < furthest else -furthest
+    return result
+
+
 def _log_size(windows: Floats32) -> Floats32:
     return np.log(np.einsum("ij,ij->i", windows, windows) + 1e-6) / 2
 
@@ -173,19 +187,21 @@ def _autocorrelation(
     edges, power, evenness = np.empty((n, 2), np.int64), np.empty(n), np.empty(n)
     for k in range(n):
         stop = min(max(int(anchors[k]) - _QRS_BEFORE, 2), len(signal) - 2)
-        start = max(int(anchors[k - 1]) + _QRS_AFTER if k else 0, stop - int(1.5 * TRACE_FS), 2)
+        start = max(int(anchors[k - 1]) + _QRS_AFTER if k else 0, stop - _LONGEST_INTERVAL, 2)
         edges[k, 0], edges[k, 1] = start, max(stop, start)
         squares = sizes = np.float32(1e-9)
-        for i in range(start, stop):
-            slope[i] = signal[i + 2] + signal[i + 1] - signal[i - 1] - signal[i - 2]
-            squares += slope[i] * slope[i]
-            sizes += abs(slope[i])
+        # Loops that count from 0 need no check for negative indices, and are vectorised.
+        own, x = slope[start:stop], signal[start - 2 :]
+        for i in range(len(own)):
+            own[i] = x[i + 4] + x[i + 3] - x[i + 1] - x[i]
+            squares += own[i] * own[i]
+            sizes += abs(own[i])
         count = max(stop - start, 1)
         power[k], evenness[k] = squares / count, sizes / math.sqrt(squares * count)
         # Each interval counts alike, so that one artefact cannot rule its neighbours.
         scale = np.float32(1 / math.sqrt(power[k]))
-        for i in range(start, stop):
-            slope[i] *= scale
+        for i in range(len(own)):
+            own[i] *= scale
     sums = np.zeros((n + 1, n_lags + 1))
     for k in range(n):
         own = slope[edges[k, 0] : edges[k, 1]]

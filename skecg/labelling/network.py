@@ -40,7 +40,7 @@ class Network(NamedTuple):
 
     def standardise(self, values: Floats32) -> Floats32:
         """Turn features (n_features, n_beats) into inputs (n_beats, n_features). Unknown is 0."""
-        return _standardise(values, self.centre, self.spread)
+        return _standardise(values, self.centre, self.spread).T
 
     def probabilities(self, inputs: Floats32, runs: Indices) -> Floats32:
         """Return an array (n_beats, n_classes). Beats see only neighbours of their own run."""
@@ -74,11 +74,14 @@ def softmax(logits: Floats32) -> Floats32:
 
 @njit(cache=True, nogil=True)
 def _standardise(values: Floats32, centre: Floats32, spread: Floats32) -> Floats32:
-    inputs = np.empty((values.shape[1], len(values)), np.float32)
-    for k in range(values.shape[1]):
-        for j in range(len(values)):
-            z = (values[j, k] - centre[j]) / spread[j]
-            inputs[k, j] = min(max(z, -_MAX_DEVIATIONS), _MAX_DEVIATIONS) if z == z else 0
+    inputs = np.empty(values.shape, np.float32)
+    limit = np.float32(_MAX_DEVIATIONS)
+    for j in range(len(values)):
+        given, row, offset, scale = values[j], inputs[j], centre[j], np.float32(1) / spread[j]
+        for k in range(len(row)):
+            z = (given[k] - offset) * scale
+            z = z if z == z else np.float32(0)
+            row[k] = limit if z > limit else -limit if z < -limit else z
     return inputs
 
 

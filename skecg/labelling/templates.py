@@ -92,7 +92,16 @@ def reference_beats(n_beats: int) -> np.ndarray:
 
 def affinity(shapes: Floats32, others: Floats32, alike: float = _ALIKE) -> Floats32:
     """Return a matrix that is 1 for identical shapes, and falls to 0 for different ones."""
-    return np.exp(np.maximum((shapes @ others.T - 1) / alike, -30))
+    exponents = shapes @ others.T
+    _to_exponents(exponents.ravel(), np.float32(1 / alike))
+    return np.exp(exponents, out=exponents)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _to_exponents(correlations: Floats32, steepness: np.float32) -> None:
+    """Work in place and in one pass. The floor keeps slow subnormal numbers out of the result."""
+    for i in range(len(correlations)):
+        correlations[i] = max((correlations[i] - np.float32(1)) * steepness, np.float32(-30))
 
 
 def weighted_mean(windows: Floats32, weights: np.ndarray) -> Floats32:
@@ -171,16 +180,23 @@ def _best_shifts(around: Floats32, dominant: Floats32) -> tuple[Floats, Floats]:
     """Return the shift, between samples, of each beat's highest correlation, and that value."""
     n, size, n_lags = len(around), len(dominant), 2 * _MAX_SHIFT + 1
     shifts, best, scores = np.empty(n), np.empty(n), np.empty(n_lags)
-    ones, ramp = np.empty(size, np.float32), np.empty(size, np.float32)
-    for i in range(size):
-        ones[i] = 1 / math.sqrt(size)
-        ramp[i] = (i - (size - 1) / 2) / math.sqrt((size**3 - size) / 12)
+    middle, ramp_energy = (size - 1) / 2, (size**3 - size) / 12
     for k in range(n):
-        top = 0
+        x, top = around[k], 0
+        # The window's mean and slope do not count in its energy. Their sums slide along with it.
+        total = moment = squares = 0.0
+        for i in range(size):
+            total += x[i]
+            moment += x[i] * (i - middle)
+            squares += np.float64(x[i]) ** 2
         for lag in range(n_lags):
-            x = around[k, lag : lag + size]
-            energy = _dot(x, x) - _dot(x, ones) ** 2 - _dot(x, ramp) ** 2
-            scores[lag] = _dot(x, dominant) / math.sqrt(max(float(energy), 1e-9))
+            if lag:
+                old, new = np.float64(x[lag - 1]), np.float64(x[lag + size - 1])
+                moment += old * (middle + 1) + new * middle - total
+                total += new - old
+                squares += new * new - old * old
+            energy = squares - total * total / size - moment * moment / ramp_energy
+            scores[lag] = _dot(x[lag : lag + size], dominant) / math.sqrt(max(energy, 1e-9))
             top = lag if scores[lag] > scores[top] else top
         shifts[k], best[k] = top - _MAX_SHIFT, scores[top]
         if 0 < top < n_lags - 1:  # the vertex of the parabola through three scores

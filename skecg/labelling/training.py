@@ -66,7 +66,8 @@ def train(
     spread = known.std(axis=1).filled(0).astype(np.float32)
     spread[spread < 1e-4] = np.inf  # nothing can be learned about a feature that never varies
     network = Network(centre, spread, np.array(recipe.reaches), [])
-    batches = _Batches(network.standardise(examples.values), examples, recipe, blackouts)
+    inputs = np.ascontiguousarray(network.standardise(examples.values))
+    batches = _Batches(inputs, examples, recipe, blackouts)
     members = [
         _train_member(batches, recipe, n_steps, np.random.default_rng([seed, member]))
         for member in range(n_members)

@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
-from skecg.labelling import decisions, series, training
+from skecg.labelling import decisions, series, templates, training
 from skecg.labelling.network import Layer, Network
 
 
@@ -56,3 +57,20 @@ def test_running_medians_equal_those_of_pandas(values, reach):
     window = pd.Series(values).rolling(2 * reach + 1, center=True, min_periods=1)
     expected = window.quantile(0.5, interpolation="higher")
     assert_array_equal(series.running_median(np.array(values), reach), expected)
+
+
+def test_best_fits_equal_correlations_of_detrended_windows():
+    rng = np.random.default_rng(0)
+    trace = (50 + rng.normal(size=400).cumsum()).astype(np.float32)
+    shape = signal.detrend(trace[203:231])
+    shape /= np.linalg.norm(shape)
+    starts = np.arange(20, 340, 20)
+    shifts, best = templates.best_fits(trace, starts.astype(float), shape.astype(np.float32))
+    lags = np.arange(-7, 8)
+    windows = signal.detrend(
+        trace[(starts[:, None] + lags)[..., None] + np.arange(28)].astype(float)
+    )
+    correlations = windows @ shape / np.linalg.norm(windows, axis=2)
+    assert_allclose(shifts, lags[correlations.argmax(axis=1)], atol=0.5)
+    # Between samples the best fit is a little better than at any.
+    assert_allclose(best, correlations.max(axis=1) + 0.02, atol=0.021)
