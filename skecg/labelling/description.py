@@ -50,6 +50,8 @@ class Description(NamedTuple):
     names: tuple[str, ...]
     #: (n_features, n_beats), NaN where unknown.
     values: Floats32
+    #: (n_beats, n_samples): each beat less the dominant one.
+    departures: Floats32
 
     def feature(self, name: str) -> Floats32:
         """Return one feature of every beat."""
@@ -105,8 +107,7 @@ def describe(table: FiducialTable, points: Points) -> Iterator[list[Description]
             own = slice(first - low, last - low)
             with np.errstate(invalid="ignore"):  # NaN stands for unknown throughout
                 leads = [_features(recording, lead, block, fs) for lead in _leads(table, recording)]
-            values = [np.array(list(features.values()), np.float32) for features in leads]
-            yield [Description(rows[low:high], own, runs, tuple(leads[0]), v) for v in values]
+            yield [Description(rows[low:high], own, runs, *lead) for lead in leads]
 
 
 def _leads(table: FiducialTable, recording: Recording) -> list[int]:
@@ -132,7 +133,10 @@ def _checked_recording(table: FiducialTable, r_peak: Floats) -> Recording:
     return table.recording
 
 
-def _features(recording: Recording, lead: int, beats: Points, fs: float) -> dict[str, Floats]:
+def _features(
+    recording: Recording, lead: int, beats: Points, fs: float
+) -> tuple[tuple[str, ...], Floats32, Floats32]:
+    """Return the names, values and departures of a :class:`Description`."""
     r_peak = beats["r_peak"]
     start = max(int(r_peak[0] - _MARGIN_S * fs), 0)
     stop = min(int(r_peak[-1] + _MARGIN_S * fs), recording.n_times)
@@ -161,7 +165,9 @@ def _features(recording: Recording, lead: int, beats: Points, fs: float) -> dict
     features |= {MARKS_PREFIX + name: values for name, values in marks.items()}
     # Add further features at the end only: a saved network reads as many as it was trained on.
     features |= atrial.p_origin_features(residual, p_waves, aligned, traits)
-    return features | timing.variability_features(features["rr_step"])
+    features |= timing.variability_features(features["rr_step"])
+    values = np.array(list(features.values()), np.float32)
+    return tuple(features), values, ventricular.departures(aligned)
 
 
 def _mark_features(beats: Points, has_p: np.ndarray, dominant: np.ndarray, fs: float) -> Points:

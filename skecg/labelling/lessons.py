@@ -49,6 +49,8 @@ def make_lesson(description: Description, allowed: Mask) -> Lesson:
     commonest class nor one patient with many ectopic beats drowns the rest.
     """
     allowed = allowed[description.rows]
+    # Training reads only the features, and the rest would add a third to its memory.
+    description = description._replace(departures=description.departures[:, :0].copy())
     kinds = allowed @ 2 ** np.arange(allowed.shape[1])
     return Lesson(description, allowed, ~allowed.all(axis=1) / np.sqrt(np.bincount(kinds)[kinds]))
 

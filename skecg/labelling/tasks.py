@@ -11,6 +11,7 @@ import numpy as np
 from skecg.arrays import Floats32, Indices
 from skecg.engine.storage import Parameters
 from skecg.labelling.description import Description
+from skecg.labelling.foci import pool_verdicts
 from skecg.labelling.network import Layer, Network
 from skecg.labelling.training import Recipe
 from skecg.labels import BEAT_TYPES, RHYTHMS
@@ -29,6 +30,8 @@ class Task(NamedTuple):
     ignores: tuple[str, ...]
     #: How many of them a saved network may read, from the first on.
     n_features: tuple[int, ...]
+    #: The class about which the beats of one shape decide together.
+    pooled: str | None = None
 
     def features(self, names: tuple[str, ...]) -> Indices:
         """Return the positions of its features among those of a description."""
@@ -38,6 +41,12 @@ class Task(NamedTuple):
         """Return an array (n_beats, n_classes). Each lead votes by its clarity at the beat."""
         used, runs = self.features(leads[0].names)[: len(network.centre)], leads[0].runs
         votes = [network.probabilities(network.standardise(x.values[used]), runs) for x in leads]
+        if self.pooled is not None:
+            column = self.classes.index(self.pooled)
+            votes = [
+                pool_verdicts(vote, lead.departures, column)
+                for vote, lead in zip(votes, leads, strict=True)
+            ]
         if len(leads) == 1:
             return votes[0]
         weights = np.array([lead.clarity() for lead in leads])[:, :, None]
@@ -59,16 +68,17 @@ BEAT_TYPE = Task(
     ),
     ignores=("mean_beat_", "_lag_"),
     n_features=(93, 108),
+    pooled="V",
 )
 RHYTHM = Task(
     "rhythm",
     (*RHYTHMS, NOISE),
     Recipe(
         width=48,
-        reaches=(6, 20),
+        reaches=(2, 6, 24),
         excerpt_beats=40,
-        feature_dropout=0.1,
-        feature_shift=0.5,
+        feature_dropout=0.05,
+        feature_shift=0.25,
         splices=0.1,
     ),
     ignores=(),

@@ -46,6 +46,11 @@ def qrs_features(beats: AlignedBeats) -> dict[str, Floats]:
     }
 
 
+def departures(beats: AlignedBeats) -> Floats32:
+    """Return each beat's QRS and T wave less those of the dominant beats near it."""
+    return templates.detrended(beats.windows[:, _WHOLE] - beats.local[:, _WHOLE])
+
+
 def twin_features(beats: AlignedBeats, traits: dict[str, Floats]) -> dict[str, Floats]:
     """Return the mean ``traits`` of each beat's twins, the other beats of its shape.
 
