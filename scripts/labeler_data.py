@@ -7,7 +7,7 @@ the hybrid finds P waves better than it will for a user.
 import hashlib
 import pickle
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import chain
 from pathlib import Path
@@ -18,7 +18,7 @@ import pandas as pd
 
 import skecg
 from scripts.folds import N_FOLDS, fold_of
-from scripts.labeler_variants import variant
+from scripts.labeler_variants import another_lead, held_otherwise, staged, variant
 from skecg import BaseDelineator, FiducialTable, Recording
 from skecg.datasets import add_noise, load_mitdb, load_svdb, make_ecg
 from skecg.datasets.download import database_folder
@@ -26,9 +26,21 @@ from skecg.delineation import shipped_path
 from skecg.preprocessing.convnet.noises import Noises
 
 SINUS = ("sinus", "sinus_bradycardia", "sinus_irregular", "sinus_tachycardia")
-N_SIMULATED, N_PAROXYSMS, VARIANTS_A_RECORD = 300, 80, 20
+N_SIMULATED, N_PAROXYSMS = 300, 80
+VARIANTS_A_RECORD, STAGINGS_A_RECORD = 20, 45
+#: The mean number of altered copies of a strip. The rare and the difficult diagnoses get more.
+COPIES_A_STRIP = {
+    "N": 0.5, "O": 3, "A": 8, "~": 8,
+    "sinus": 1, "sinus_bradycardia": 1, "sinus_irregular": 3, "sinus_tachycardia": 3,
+    "af": 7, "flutter": 7, "svt": 7, "atrial_tachycardia": 7,
+}  # fmt: skip
 #: Where signals, tables and features are kept between runs.
 CACHE = Path("build/labeler")
+#: The scripts that make the recordings. What was cached is made again if one of them changes.
+CASE_SCRIPTS = [
+    Path(__file__).with_name(f"labeler_{name}.py")
+    for name in ("data", "variants", "staging", "rhythms")
+]
 
 
 @dataclass
@@ -65,15 +77,15 @@ def _typed(database: str, loaded: Any) -> Iterator[Case]:
             yield Case(database, name, fold_of(database, name), single, lead == main, beats)
 
 
-def variants() -> Iterator[Case]:
+def _altered_holters(source: str, alter: Callable, tries_a_record: int) -> Iterator[Case]:
     """Yield altered excerpts of the Holter records, each in its patient's fold."""
-    noises = Noises(np.random.default_rng(0))
+    noises = Noises(np.random.default_rng(tries_a_record))
     for database, loaded in (("mitdb", load_mitdb()), ("svdb", load_svdb())):
         for name, recording, beats in zip(loaded.records, loaded.data, loaded.target, strict=True):
-            whole = Recording(recording.read(), recording.fs)
-            for _ in range(VARIANTS_A_RECORD):
-                altered, fold = variant(whole, beats, noises), fold_of(database, name)
-                yield Case("variants", name, fold, altered.recording, False, altered)
+            whole, fold = Recording(recording.read(), recording.fs), fold_of(database, name)
+            for _ in range(tries_a_record):
+                if (altered := alter(whole, beats, noises)) is not None:
+                    yield Case(source, name, fold, altered.recording, False, altered)
 
 
 def cinc2017() -> Iterator[Case]:
@@ -93,6 +105,25 @@ def _resting(database: str, index: str, n_other_leads: int) -> Iterator[Case]:
         for lead in (main, *others[:n_other_leads]):
             single, fold = _one_lead(recording, lead), fold_of(database, name)
             yield Case(database, name, fold, single, lead == main, diagnosis=rhythm)
+
+
+def cinc2017_variants() -> Iterator[Case]:
+    """Yield altered copies of the hand-held strips."""
+    noises = Noises(np.random.default_rng(0))
+    for case in cinc2017():
+        for _ in range(noises.rng.poisson(COPIES_A_STRIP[case.diagnosis])):
+            copy = held_otherwise(case.recording, noises)
+            yield replace(case, database="cinc2017_variants", recording=copy, is_main_lead=False)
+
+
+def rdb_variants() -> Iterator[Case]:
+    """Yield new leads of RDB's patients."""
+    folder, noises = _folder("rdb"), Noises(np.random.default_rng(0))
+    for name, rhythm in pd.read_csv(folder / "records.csv")[["record", "rhythm"]].to_numpy():
+        recording, fold = skecg.read_recording(folder / f"{name}.hea"), fold_of("rdb", name)
+        for _ in range(COPIES_A_STRIP[rhythm]):
+            lead = another_lead(recording, noises)
+            yield Case("rdb_variants", name, fold, lead, False, diagnosis=rhythm)
 
 
 def simulated() -> Iterator[Case]:
@@ -145,8 +176,11 @@ def paroxysms() -> Iterator[Case]:
 SOURCES: dict[str, Callable[[], Iterator[Case]]] = {
     "mitdb": lambda: _typed("mitdb", load_mitdb()),
     "svdb": lambda: _typed("svdb", load_svdb()),
-    "variants": variants,
+    "variants": lambda: _altered_holters("variants", variant, VARIANTS_A_RECORD),
+    "staged": lambda: _altered_holters("staged", staged, STAGINGS_A_RECORD),
     "cinc2017": cinc2017,
+    "cinc2017_variants": cinc2017_variants,
+    "rdb_variants": rdb_variants,
     "rdb": lambda: _resting("rdb", "records.csv", n_other_leads=2),
     "simulated": lambda: chain(simulated(), paroxysms()),
     "chapman": lambda: _resting("chapman", "measurements.csv", n_other_leads=0),
@@ -175,7 +209,7 @@ def _delineator(path: Path) -> BaseDelineator:
 
 def load_cases(database: str, folds: Path | None, cache_folder: Path) -> list[Case]:
     """Return the delineated cases of one database."""
-    cases = cached(cache_folder, database, [], lambda: list(SOURCES[database]()))
+    cases = cached(cache_folder, database, CASE_SCRIPTS, lambda: list(SOURCES[database]()))
     for fold, path in enumerate(hybrid_paths(folds)):
         own = [case for case in cases if case.fold == fold]
 
@@ -185,7 +219,7 @@ def load_cases(database: str, folds: Path | None, cache_folder: Path) -> list[Ca
                 table.recording = None  # the cache holds it already
             return tables
 
-        tables = cached(cache_folder, f"{database}-tables-{fold}", [path], delineate)
+        tables = cached(cache_folder, f"{database}-tables-{fold}", [path, *CASE_SCRIPTS], delineate)
         for case, table in zip(own, tables, strict=True):
             case.table, table.recording = table, case.recording
     return cases

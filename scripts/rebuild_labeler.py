@@ -10,118 +10,42 @@ no patient of fold K. benchmarks/labels.py scores those.
 import argparse
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-import skecg.labelling
 from scripts.folds import N_FOLDS
-from scripts.labeler_data import CACHE, SINUS, Case, cached, hybrid_paths, load_cases
-from skecg import FiducialTable, SignalWarning
-from skecg.arrays import Mask
+from scripts.labeler_data import CACHE
+from scripts.labeler_material import Material, load_materials
+from skecg import SignalWarning
 from skecg.labelling import BeatLabeler, lessons, tasks
-from skecg.labelling.description import describe, read_columns
 from skecg.labelling.estimator import SHIPPED_PATH
 from skecg.labelling.lessons import Lesson
-from skecg.labelling.tasks import BEAT_TYPE, NOISE, RHYTHM, TASKS, Task
+from skecg.labelling.tasks import BEAT_TYPE, TASKS, Task
 
-DATABASES = ("mitdb", "svdb", "variants", "cinc2017", "rdb", "simulated")
-# What a strip's diagnosis allows each of its beats to be. A strip called sinus rhythm in RDB may
-# hold ectopic beats, and CinC's "other" is mostly sinus rhythm that is fast, slow or has some.
-ALLOWED = {
-    "beat_type": {"N": ("N", NOISE), "A": ("N", "V", NOISE), "af": ("N", "V", NOISE)},
-    "rhythm": {
-        "N": ("sinus",),
-        "A": ("af", "flutter"),
-        "O": ("sinus", "other"),
-        "~": (NOISE,),
-        **dict.fromkeys(SINUS, ("sinus",)),
-        "af": ("af",),
-        "flutter": ("flutter",),
-        "svt": ("other",),
-        "atrial_tachycardia": ("other",),
-    },
-}
-# How often training draws from each source. With fewer variants, whose runs of S beats are no
-# flutter, the rhythm network takes a paroxysm of SVT for flutter.
+DATABASES = (
+    "mitdb", "svdb", "variants", "staged", "cinc2017", "cinc2017_variants", "rdb", "rdb_variants",
+    "simulated",
+)  # fmt: skip
+# How often training draws from each source. With fewer staged excerpts, whose runs of S beats
+# are no flutter, the rhythm network takes a paroxysm of SVT for flutter.
 SHARES = {
     "beat_type": {
-        "mitdb": 26, "svdb": 46, "variants": 60, "excerpts": 12,
-        "cinc2017": 10, "rdb": 2, "simulated": 4,
+        "mitdb": 45, "svdb": 100, "variants": 50, "staged": 90, "excerpts": 12,
+        "cinc2017": 8, "cinc2017_variants": 4, "rdb": 2, "rdb_variants": 1, "simulated": 4,
     },
     "rhythm": {
-        "mitdb": 12, "svdb": 9, "variants": 7, "excerpts": 3,
-        "cinc2017": 45, "rdb": 44, "simulated": 3,
+        "mitdb": 12, "svdb": 9, "variants": 4, "staged": 14, "excerpts": 3,
+        "cinc2017": 45, "cinc2017_variants": 60, "rdb": 20, "rdb_variants": 30, "simulated": 3,
     },
 }  # fmt: skip
 # Strips of the diagnoses that are hardest to tell are drawn this many times as often as the others.
-EMPHASIS = {"A": 1.5, "O": 2.0, "flutter": 3.0, "af": 1.6}
-EXCERPTS_A_LEAD, EXCERPT_ROWS = 10, (8, 50)
-FEATURE_MODULES = (
-    "description", "trace", "series", "timing", "templates", "ventricular", "atrial", "lessons",
-)  # fmt: skip
-
-
-class Material(NamedTuple):
-    """One block of beats, with a lesson for each task."""
-
-    source: str
-    record: str
-    fold: int
-    is_main_lead: bool
-    diagnosis: str | None
-    lessons: dict[str, Lesson]
-
-
-def allowed_classes(task: Task, case: Case) -> Mask:
-    """Return for each row of the case's table the classes that it may have."""
-    if case.reference is None:
-        names = ALLOWED[task.column].get(case.diagnosis, task.classes)
-        return np.tile(np.isin(task.classes, names), (len(case.table), 1))
-    reference = case.reference
-    if task is BEAT_TYPE and "symbol" in reference:  # a paced beat is not ectopic
-        types = reference["beat_type"].mask(reference["symbol"].isin(["/", "f"]), "N")
-        reference = reference.assign(beat_type=types)
-    allowed = lessons.allowed_classes(task, case.table, reference)
-    if task is RHYTHM and case.database in ("svdb", "variants"):
-        # SVDB marks no rhythms, but nobody marks S beats in AF.
-        is_s = (lessons.allowed_classes(BEAT_TYPE, case.table, reference) == [0, 1, 0, 0]).all(1)
-        near_s = np.convolve(is_s, np.ones(41), "same") > 0
-        allowed[near_s] = np.isin(task.classes, ("sinus", "other"))
-    return allowed
-
-
-def materials(case: Case) -> Iterator[Material]:
-    """Yield the whole of a case, and from a long one also short excerpts with ectopic beats."""
-    allowed = {task.column: allowed_classes(task, case) for task in TASKS}
-
-    def from_rows(source: str, table: FiducialTable, rows: slice) -> Iterator[Material]:
-        for [block] in describe(table, read_columns(table)):
-            own = {name: lessons.make_lesson(block, mask[rows]) for name, mask in allowed.items()}
-            yield Material(source, case.record, case.fold, case.is_main_lead, case.diagnosis, own)
-
-    yield from from_rows(case.database, case.table, slice(None))
-    ectopic = np.flatnonzero(~allowed["beat_type"][:, 0])
-    if case.database in ("mitdb", "svdb") and len(ectopic):
-        rng = np.random.default_rng([int(case.record), case.is_main_lead])
-        for centre in rng.permutation(ectopic)[:EXCERPTS_A_LEAD]:
-            size = rng.integers(*EXCERPT_ROWS)
-            start = max(centre - rng.integers(size), 0)
-            rows = slice(start, start + size)
-            yield from from_rows("excerpts", case.table.iloc[rows], rows)
-
-
-def load_materials(database: str, folds: Path | None, cache: Path) -> list[Material]:
-    """Return the described beats of one database."""
-    package = Path(skecg.labelling.__file__).parent
-    inputs = [*hybrid_paths(folds), *(package / f"{name}.py" for name in FEATURE_MODULES)]
-
-    def compute() -> list[tuple]:
-        return [tuple(m) for case in load_cases(database, folds, cache) for m in materials(case)]
-
-    return [Material(*fields) for fields in cached(cache, f"{database}-features", inputs, compute)]
+EMPHASIS = {"O": 2.0, "~": 2.0, "flutter": 2.5, "af": 1.6}
+#: The rhythm network has more patients to learn from, and gains by training for longer.
+N_STEPS = {"beat_type": 2000, "rhythm": 6000}
+#: Training draws S beats far more often than they occur, so their odds are multiplied by this
+#: afterwards. It was chosen out of fold, to balance SVDB's sensitivity and PPV.
+S_ODDS_SCALE = 0.6
 
 
 def weighted_lessons(task: Task, material: list[Material]) -> list[Lesson]:
@@ -145,7 +69,9 @@ def train(material: list[Material], labeler: BeatLabeler) -> BeatLabeler:
     parameters = {}
     for task in TASKS:
         own = weighted_lessons(task, material)
-        network = lessons.learn(task, own, labeler.n_members, labeler.n_steps, seed=0)
+        network = lessons.learn(task, own, labeler.n_members, N_STEPS[task.column], seed=0)
+        if task is BEAT_TYPE:
+            network.layers[-1].biases[:, :, task.classes.index("S")] += np.log(S_ODDS_SCALE)
         parameters |= tasks.to_parameters(task, network)
     return labeler._set_parameters(parameters)
 

@@ -211,3 +211,14 @@ def test_real_ventricular_beats_and_flutter(data_home):
         names = rhythms.index[rhythms == rhythm][:10]
         tables = [skecg.delineate(data_home / "rdb" / name, labels=True) for name in names]
         assert pd.concat(t["rhythm"] for t in tables).mode().item() == rhythm
+
+
+@pytest.mark.real_data
+def test_a_slow_ventricular_rhythm_is_not_normal(data_home):
+    """Record 207 ends with two minutes of an escape rhythm, in which no beat is early."""
+    [recording], [reference] = load_mitdb(records=207, leads=0, return_X_y=True)
+    escape = reference["r_peak"][reference["symbol"] == "E"]
+    labelled = skecg.delineate(recording, labels=True)
+    during = labelled[labelled["r_peak"].between(escape.iloc[10], escape.iloc[-10]).fillna(False)]
+    assert len(during) > 70
+    assert (during["beat_type"] == "V").mean() > 0.95
