@@ -16,12 +16,14 @@ import numpy as np
 
 from scripts.folds import N_FOLDS
 from scripts.labeler_data import CACHE
+from scripts.labeler_doubts import JUDGE, without_doubtful_strips
 from scripts.labeler_material import Material, load_materials
 from skecg import SignalWarning
 from skecg.labelling import BeatLabeler, lessons, tasks
 from skecg.labelling.estimator import SHIPPED_PATH
 from skecg.labelling.lessons import Lesson
-from skecg.labelling.tasks import BEAT_TYPE, TASKS, Task
+from skecg.labelling.network import Network
+from skecg.labelling.tasks import BEAT_TYPE, RHYTHM, Task
 
 DATABASES = (
     "mitdb", "svdb", "variants", "staged", "cinc2017", "cinc2017_variants", "rdb", "rdb_variants",
@@ -36,16 +38,19 @@ SHARES = {
     },
     "rhythm": {
         "mitdb": 12, "svdb": 9, "variants": 4, "staged": 14, "excerpts": 3,
-        "cinc2017": 45, "cinc2017_variants": 60, "rdb": 20, "rdb_variants": 30, "simulated": 3,
+        "cinc2017": 45, "cinc2017_variants": 60, "rdb": 24, "rdb_variants": 36, "simulated": 3,
     },
 }  # fmt: skip
 # Strips of the diagnoses that are hardest to tell are drawn this many times as often as the others.
-EMPHASIS = {"O": 2.0, "~": 2.0, "flutter": 2.5, "af": 1.6}
+EMPHASIS = {"O": 2.0, "~": 2.0, "flutter": 3.0, "af": 1.6}
 #: The rhythm network has more patients to learn from, and gains by training for longer.
 N_STEPS = {"beat_type": 2000, "rhythm": 6000}
 #: Training draws S beats far more often than they occur, so their odds are multiplied by this
 #: afterwards. It was chosen out of fold, to balance SVDB's sensitivity and PPV.
 S_ODDS_SCALE = 0.6
+#: Likewise for AF and flutter. It was chosen out of fold, to balance the AF that is missed in RDB
+#: against the false AF in CinC 2017.
+AF_ODDS_SCALE = 1.2
 
 
 def weighted_lessons(task: Task, material: list[Material]) -> list[Lesson]:
@@ -64,15 +69,23 @@ def weighted_lessons(task: Task, material: list[Material]) -> list[Lesson]:
     return weighted
 
 
+def scale_odds(task: Task, network: Network, classes: list[str], scale: float) -> None:
+    """Multiply the odds that a network gives to some classes, in place."""
+    network.layers[-1].biases[:, :, np.isin(task.classes, classes)] += np.log(scale)
+
+
 def train(material: list[Material], labeler: BeatLabeler) -> BeatLabeler:
     """Fit a labeller as its ``fit`` does, but on labels that may be only partly known."""
-    parameters = {}
-    for task in TASKS:
-        own = weighted_lessons(task, material)
-        network = lessons.learn(task, own, labeler.n_members, N_STEPS[task.column], seed=0)
-        if task is BEAT_TYPE:
-            network.layers[-1].biases[:, :, task.classes.index("S")] += np.log(S_ODDS_SCALE)
-        parameters |= tasks.to_parameters(task, network)
+
+    def learn(task: Task, own: list[Material]) -> Network:
+        weighted = weighted_lessons(task, own)
+        return lessons.learn(task, weighted, labeler.n_members, N_STEPS[task.column], seed=0)
+
+    beat_type = learn(BEAT_TYPE, material)
+    rhythm = learn(RHYTHM, without_doubtful_strips(material, learn(JUDGE, material)))
+    scale_odds(BEAT_TYPE, beat_type, ["S"], S_ODDS_SCALE)
+    scale_odds(RHYTHM, rhythm, ["af", "flutter"], AF_ODDS_SCALE)
+    parameters = tasks.to_parameters(BEAT_TYPE, beat_type) | tasks.to_parameters(RHYTHM, rhythm)
     return labeler._set_parameters(parameters)
 
 

@@ -77,7 +77,7 @@ RHYTHM = Task(
         width=48,
         reaches=(2, 6, 24),
         excerpt_beats=40,
-        feature_dropout=0.05,
+        feature_dropout=0.2,
         feature_shift=0.25,
         splices=0.1,
     ),
