@@ -12,8 +12,9 @@ from scripts.labeler_data import CASE_SCRIPTS, SINUS, Case, cached, hybrid_paths
 from skecg import FiducialTable
 from skecg.arrays import Mask
 from skecg.labelling import lessons
-from skecg.labelling.description import describe, read_columns
+from skecg.labelling.description import describe
 from skecg.labelling.lessons import Lesson
+from skecg.labelling.marks import read_beats
 from skecg.labelling.tasks import BEAT_TYPE, NOISE, RHYTHM, TASKS, Task
 
 # What a strip's diagnosis allows each of its beats to be. A strip called sinus rhythm in RDB may
@@ -36,7 +37,8 @@ NEAR_S_BEATS, NEAR_PAROXYSM_BEATS = 20, 5
 PAROXYSM_RR = 0.85  # of the median interval
 EXCERPTS_A_LEAD, EXCERPT_ROWS = 10, (8, 50)
 FEATURE_MODULES = (
-    "description", "trace", "series", "timing", "templates", "ventricular", "atrial", "lessons",
+    "description", "trace", "series", "timing", "templates", "ventricular", "atrial", "twins",
+    "fibrillation", "marks", "layout", "lessons",
 )  # fmt: skip
 
 
@@ -84,7 +86,7 @@ def materials(case: Case) -> Iterator[Material]:
     allowed = {task.column: allowed_classes(task, case) for task in TASKS}
 
     def from_rows(source: str, table: FiducialTable, rows: slice) -> Iterator[Material]:
-        for [block] in describe(table, read_columns(table)):
+        for [block] in describe(read_beats(table)):
             own = {name: lessons.make_lesson(block, mask[rows]) for name, mask in allowed.items()}
             yield Material(source, case.record, case.fold, case.is_main_lead, case.diagnosis, own)
 

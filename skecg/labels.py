@@ -19,7 +19,8 @@ LABEL_COLUMNS = ("beat_type", "rhythm", "af_probability")
 UNLABELLED = -1
 
 _CLASSES = {"beat_type": BEAT_TYPES, "rhythm": RHYTHMS}
-_DTYPES = {column: pd.CategoricalDtype(names) for column, names in _CLASSES.items()}
+# Each class, and last a missing value, which UNLABELLED picks as an index.
+_CHOICES = {column: pd.Categorical([*names, None], names) for column, names in _CLASSES.items()}
 # Other names that a reference may use: those of ``make_ecg``, and AAMI's classes for fusion (F)
 # and for paced or unknown beats (Q), which are neither learned nor scored.
 _SYNONYMS: dict[str, dict[str, str | None]] = {
@@ -33,7 +34,7 @@ _SYNONYMS: dict[str, dict[str, str | None]] = {
 
 def to_categorical(column: str, codes: Any) -> pd.Categorical:
     """Return the column ``beat_type`` or ``rhythm`` from positions in its list of classes."""
-    return pd.Categorical.from_codes(np.asarray(codes, np.int8), dtype=_DTYPES[column])
+    return _CHOICES[column].take(np.asarray(codes, np.intp))
 
 
 def label_codes(table: pd.DataFrame, column: str) -> Indices:

@@ -23,16 +23,15 @@ from skecg.engine.storage import Parameters
 from skecg.engine.tables import Delineation
 from skecg.fiducials import FiducialTable, FiducialTables
 from skecg.labelling import lessons, tasks
-from skecg.labelling.decisions import Labels, decide
-from skecg.labelling.description import describe, human_fs, read_columns
+from skecg.labelling.decisions import label_rows
+from skecg.labelling.description import describe
+from skecg.labelling.marks import Beats, found_beats, read_beats
 from skecg.labels import LABEL_COLUMNS, to_categorical
 from skecg.metrics import beat_type_score
-from skecg.points import POINTS, Points
+from skecg.points import POINTS
 from skecg.recording import Recording
 
 SHIPPED_PATH = Path(__file__).parent / "parameters.npz"
-# A P wave without a QRS takes the rhythm of the nearest beat, if that is no further than this.
-_LONE_P_REACH_S = 3.0
 
 
 class BeatLabeler(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -251,7 +250,7 @@ class BeatLabeler(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
 
     def _learn(self, tables: list[FiducialTable], references: list[FiducialTable]) -> Parameters:
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        described = [list(chain(*describe(table, read_columns(table)))) for table in tables]
+        described = [list(chain(*describe(read_beats(table)))) for table in tables]
         parameters: Parameters = {}
         for task in tasks.TASKS:
             material = []
@@ -270,15 +269,10 @@ class BeatLabeler(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
         return parameters
 
     def _label(self, table: FiducialTable) -> FiducialTable:
-        return table.assign(**self._label_columns(table, read_columns(table)))
+        return table.assign(**self._label_columns(read_beats(table)))
 
-    def _label_columns(self, table: FiducialTable, points: Points) -> dict[str, Any]:
-        labels = Labels.unknown(len(table))
-        for leads in describe(table, points):
-            decided, own = decide(leads, self._networks, self.af_threshold), leads[0].own
-            for column, values in zip(labels, decided, strict=True):
-                column[leads[0].rows[own]] = values[own]
-        _lend_rhythm_to_lone_p(table, points, labels)
+    def _label_columns(self, beats: Beats) -> dict[str, Any]:
+        labels = label_rows(beats, self._networks, self.af_threshold)
         return {
             "beat_type": to_categorical("beat_type", labels.beat_type),
             "rhythm": to_categorical("rhythm", labels.rhythm),
@@ -292,7 +286,7 @@ def labelled_table(found: Delineation, recording: Recording) -> FiducialTable:
     Reading columns from a frame, and adding some to it, would take as long as labelling a strip.
     """
     with parallel.one_blas_thread():
-        labels = shipped_labeler()._label_columns(found.to_table(recording), found.columns)
+        labels = shipped_labeler()._label_columns(found_beats(found, recording))
     return found._replace(columns=found.columns | labels).to_table(recording)
 
 
@@ -300,18 +294,6 @@ def labelled_table(found: Delineation, recording: Recording) -> FiducialTable:
 def shipped_labeler() -> BeatLabeler:
     """Return a shared labeller with the shipped parameters. Do not change it."""
     return BeatLabeler.shipped()
-
-
-def _lend_rhythm_to_lone_p(table: FiducialTable, points: Points, labels: Labels) -> None:
-    is_beat = np.isfinite(points["r_peak"])
-    if is_beat.all() or not is_beat.any():
-        return
-    beats, lone = np.flatnonzero(is_beat), np.flatnonzero(~is_beat)
-    r_peak, p_peak = points["r_peak"][beats], points["p_peak"][lone]
-    nearest = np.searchsorted((r_peak[1:] + r_peak[:-1]) / 2, p_peak)
-    near = np.abs(r_peak[nearest] - p_peak) <= _LONE_P_REACH_S * human_fs(table)
-    for column in (labels.rhythm, labels.af_probability):
-        column[lone[near]] = column[beats[nearest[near]]]
 
 
 def _check_tables(X: Any) -> list[FiducialTable]:

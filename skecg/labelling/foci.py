@@ -7,9 +7,14 @@ than that of any one. Noise departs in a new way each time, and keeps its own ve
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
-from skecg.arrays import Floats32
+import numpy as np
+from numba import njit
+
+from skecg.arrays import Floats32, Indices
+from skecg.labelling.templates import dot
+from skecg.preprocessing.jit import ALLOCATING
 
 # The constants were chosen out of fold on MIT-BIH and SVDB, whose scores depend little on them.
 #: Beats that are less likely than this to be ventricular are left as they are.
@@ -31,34 +36,52 @@ def pool_verdicts(probabilities: Floats32, departures: Floats32, column: int) ->
 
     ``departures`` has a row for each beat: its samples less those of the dominant beat.
     """
-    suspects = np.flatnonzero(probabilities[:, column] > _LEAST_PROBABILITY)
+    [suspects] = (probabilities[:, column] > _LEAST_PROBABILITY).nonzero()
     if len(suspects) < 2:
         return probabilities
-    own = probabilities[suspects]
-    log_odds = np.log((own[:, column] + _DOUBT) / (1 - own[:, column] + _DOUBT))
-
     n_voters = min(len(suspects), _MOST_VOTERS)
     voters = np.arange(n_voters) * len(suspects) // n_voters
-    weights = _likeness(departures[suspects], departures[suspects[voters]])
-    weights[voters, np.arange(n_voters)] = 0
-    own_weight = _OWN_WEIGHT * n_voters / len(suspects)
-    votes = weights @ log_odds[voters] + own_weight * log_odds
-    joint = votes / (weights.sum(axis=1) + own_weight)
-    pooled = 1 / (1 + np.exp(-log_odds - _JOINT_SHARE * (joint - log_odds)))
+    rows = departures.take(suspects, axis=0)
+    weights = rows @ rows.take(voters, axis=0).T
+    _to_exponents(weights, rows, voters)
+    return _vote(probabilities, column, suspects, voters, np.exp(weights, out=weights))
 
-    # The other classes share what is left as they did before.
-    own[:, column] = 0
-    own *= ((1 - pooled) / (own.sum(axis=1) + 1e-30))[:, None]
-    own[:, column] = pooled
-    result = probabilities.copy()
-    result[suspects] = own
+
+@njit(**ALLOCATING)
+def _to_exponents(products: Floats32, rows: Floats32, voters: Indices) -> None:
+    """Turn the rows' products with the voters' into log weights, which are 0 for equal rows."""
+    voter_energies = np.empty(len(voters), np.float32)
+    for j, voter in enumerate(voters):
+        voter_energies[j] = dot(rows[voter], rows[voter]) + 2e-9
+    for k in range(len(rows)):
+        energy, row = dot(rows[k], rows[k]), products[k]
+        for j in range(len(row)):
+            distance = np.float32(1) - np.float32(2) * row[j] / (energy + voter_energies[j])
+            row[j] = distance * np.float32(-1 / _ALIKE)
+    for j, voter in enumerate(voters):
+        products[voter, j] = -np.inf  # a beat's own vote has a weight of its own
+
+
+@njit(**ALLOCATING)
+def _vote(
+    probabilities: Floats32, column: int, suspects: Indices, voters: Indices, weights: Floats32
+) -> Floats32:
+    log_odds, votes = np.empty(len(suspects)), np.empty(len(voters), np.float32)
+    for k, beat in enumerate(suspects):
+        chance = probabilities[beat, column]
+        log_odds[k] = math.log((chance + _DOUBT) / (1 - chance + _DOUBT))
+    for j, voter in enumerate(voters):
+        votes[j] = log_odds[voter]
+    result, ones = probabilities.copy(), np.ones(len(voters), np.float32)
+    own_weight = _OWN_WEIGHT * len(voters) / len(suspects)
+    for k, beat in enumerate(suspects):
+        total = dot(weights[k], votes) + own_weight * log_odds[k]
+        joint = total / (dot(weights[k], ones) + own_weight)
+        pooled = 1 / (1 + math.exp(-log_odds[k] - _JOINT_SHARE * (joint - log_odds[k])))
+        # The other classes share what is left as they did before.
+        row, others = result[beat], 1e-30
+        for c in range(len(row)):
+            others += 0.0 if c == column else row[c]
+        for c in range(len(row)):
+            row[c] = pooled if c == column else row[c] * (1 - pooled) / others
     return result
-
-
-def _likeness(rows: Floats32, others: Floats32) -> Floats32:
-    """Return a matrix that is 1 for equal rows, and falls to 0 as their shape or size differs."""
-    energies = [np.einsum("ij,ij->i", x, x) + np.float32(1e-9) for x in (rows, others)]
-    closeness = (rows @ others.T) / np.add.outer(*energies)  # 1/2 less half of the distance
-    closeness -= np.float32(0.5)
-    closeness *= np.float32(2 / _ALIKE)
-    return np.exp(closeness, out=closeness)

@@ -9,7 +9,8 @@ import numpy as np
 
 from skecg.arrays import Floats, Mask
 from skecg.fiducials import FiducialTable
-from skecg.labelling.description import MARKS_PREFIX, Description
+from skecg.labelling.description import Description
+from skecg.labelling.layout import NAMES
 from skecg.labelling.network import Network
 from skecg.labelling.tasks import BEAT_TYPE, Task
 from skecg.labelling.training import Blackout, Examples, train
@@ -60,17 +61,17 @@ def learn(
 ) -> Network:
     """Train one task's ensemble."""
     descriptions = [lesson.description for lesson in lessons]
-    positions = task.features(descriptions[0].names)
+    positions = task.features()
     offsets = np.cumsum([0] + [description.runs[-1] + 1 for description in descriptions[:-1]])
     examples = Examples(
-        np.concatenate([description.values[positions] for description in descriptions], axis=1),
+        np.concatenate([d.values.take(positions, axis=1) for d in descriptions]),
         np.concatenate([d.runs + offset for d, offset in zip(descriptions, offsets, strict=True)]),
         np.concatenate([lesson.allowed for lesson in lessons]),
         np.concatenate([lesson.emphasis for lesson in lessons]),
     )
-    names = np.array(descriptions[0].names)[positions]
+    names = np.array(NAMES)[positions]
     blackouts = [
         Blackout(np.char.endswith(names, "_confidence"), _WITHOUT_CONFIDENCES),
-        Blackout(np.char.startswith(names, MARKS_PREFIX), _WITHOUT_MARKS),
+        Blackout(np.char.startswith(names, "marked_"), _WITHOUT_MARKS),
     ]
     return train(examples, task.recipe, blackouts, n_members, n_steps, seed)

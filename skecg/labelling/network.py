@@ -10,12 +10,14 @@ the members of an ensemble, which are trained apart and whose logits are average
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from skecg.arrays import Floats32, Indices
+from skecg.preprocessing.jit import ALLOCATING
 
 #: Standardised features are cut off here, so that a wild value cannot decide alone.
 _MAX_DEVIATIONS = 4.0
@@ -39,31 +41,46 @@ class Network(NamedTuple):
     layers: list[Layer]
 
     def standardise(self, values: Floats32) -> Floats32:
-        """Turn features (n_features, n_beats) into inputs (n_beats, n_features). Unknown is 0."""
-        return _standardise(values, self.centre, self.spread).T
+        """Turn features (n_beats, n_features) into inputs of the same shape. Unknown is 0."""
+        return _standardise(values, self.centre, self.spread)
 
     def probabilities(self, inputs: Floats32, runs: Indices) -> Floats32:
         """Return an array (n_beats, n_classes). Beats see only neighbours of their own run."""
         first, *middle, last = self.layers
-        h = _rectified(inputs, first)
-        for layer, reach in zip(middle, self.reaches, strict=True):
-            h += _rectified(gather_context(h, runs, reach), layer)
-        return softmax((h @ last.weights + last.biases).sum(axis=0) / len(h))
+        outputs = inputs @ first.weights
+        h = np.zeros(outputs.shape, np.float32)
+        _add_rectified(h, outputs, first.biases)
+        for layer, reach in zip(middle, self.reaches.tolist(), strict=True):
+            _add_rectified(h, gather_context(h, runs, reach) @ layer.weights, layer.biases)
+        return _joint_probabilities(h @ last.weights, last.biases)
 
 
-def _rectified(inputs: Floats32, layer: Layer) -> Floats32:
-    outputs = inputs @ layer.weights
-    _add_and_rectify(outputs, layer.biases)
-    return outputs
+@njit(fastmath=True, **ALLOCATING)
+def _add_rectified(h: Floats32, outputs: Floats32, biases: Floats32) -> None:
+    """Add ``relu(outputs + biases)`` to ``h``. numpy needs three passes, which are slower."""
+    for m in range(len(h)):
+        for k in range(h.shape[1]):
+            for i in range(h.shape[2]):
+                h[m, k, i] += max(outputs[m, k, i] + biases[m, 0, i], np.float32(0))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _add_and_rectify(outputs: Floats32, biases: Floats32) -> None:
-    """Add the biases and clip at zero, in place. numpy needs two passes, which are slower."""
-    for m in range(len(outputs)):
-        for k in range(outputs.shape[1]):
-            for i in range(outputs.shape[2]):
-                outputs[m, k, i] = max(outputs[m, k, i] + biases[m, 0, i], np.float32(0))
+@njit(**ALLOCATING)
+def _joint_probabilities(outputs: Floats32, biases: Floats32) -> Floats32:
+    """Return the softmax of the members' mean logits."""
+    n_members, n, n_classes = outputs.shape
+    result = np.zeros((n, n_classes), np.float32)
+    for k in range(n):
+        row, highest, total = result[k], -np.inf, 0.0
+        for c in range(n_classes):
+            for m in range(n_members):
+                row[c] += (outputs[m, k, c] + biases[m, 0, c]) / n_members
+            highest = max(highest, row[c])
+        for c in range(n_classes):
+            row[c] = math.exp(row[c] - highest)
+            total += row[c]
+        for c in range(n_classes):
+            row[c] /= total
+    return result
 
 
 def softmax(logits: Floats32) -> Floats32:
@@ -72,20 +89,20 @@ def softmax(logits: Floats32) -> Floats32:
     return odds / odds.sum(axis=-1, keepdims=True)
 
 
-@njit(cache=True, nogil=True)
+@njit(**ALLOCATING)
 def _standardise(values: Floats32, centre: Floats32, spread: Floats32) -> Floats32:
     inputs = np.empty(values.shape, np.float32)
     limit = np.float32(_MAX_DEVIATIONS)
-    for j in range(len(values)):
-        given, row, offset, scale = values[j], inputs[j], centre[j], np.float32(1) / spread[j]
-        for k in range(len(row)):
-            z = (given[k] - offset) * scale
+    for k in range(len(values)):
+        given, row = values[k], inputs[k]
+        for j in range(len(row)):
+            z = (given[j] - centre[j]) / spread[j]
             z = z if z == z else np.float32(0)
-            row[k] = limit if z > limit else -limit if z < -limit else z
+            row[j] = limit if z > limit else -limit if z < -limit else z
     return inputs
 
 
-@njit(cache=True, nogil=True)
+@njit(**ALLOCATING)
 def _neighbourhoods(runs: Indices, reach: int) -> tuple[Indices, Indices]:
     """Return for each beat the first beat within reach in its run, and the one after the last."""
     n = len(runs)
@@ -97,7 +114,7 @@ def _neighbourhoods(runs: Indices, reach: int) -> tuple[Indices, Indices]:
     return low, high
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(fastmath=True, **ALLOCATING)
 def gather_context(h: Floats32, runs: Indices, reach: int) -> Floats32:
     """Return (n_members, n_beats, 4 * width): each beat, its two neighbours, and the mean nearby.
 
@@ -122,7 +139,7 @@ def gather_context(h: Floats32, runs: Indices, reach: int) -> Floats32:
     return context.reshape(n_members, n, 4 * width)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(fastmath=True, **ALLOCATING)
 def scatter_context(gradient: Floats32, runs: Indices, reach: int) -> Floats32:
     """Carry one member's gradient (n_beats, 4 * width) back through :func:`gather_context`."""
     n, width = len(gradient), gradient.shape[1] // 4

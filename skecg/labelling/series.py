@@ -7,29 +7,27 @@ import math
 import numpy as np
 from numba import njit
 
-from skecg.arrays import Floats
+from skecg.arrays import Floats, Floats32
+from skecg.preprocessing.jit import ALLOCATING
 
 #: How many beats to either side tell how noisy the lead is at a beat.
 NOISE_REACH = 16
 
 
-def previous(values: Floats) -> Floats:
-    """Return each beat's predecessor's value."""
-    shifted = np.empty(len(values))
-    shifted[0], shifted[1:] = np.nan, values[:-1]
-    return shifted
+@njit(**ALLOCATING)
+def value_at(values: Floats, k: int) -> float:
+    """Return the value of beat ``k``, or NaN if there is no such beat."""
+    return values[k] if 0 <= k < len(values) else np.nan
 
 
-def following(values: Floats) -> Floats:
-    """Return each beat's successor's value."""
-    shifted = np.empty(len(values))
-    shifted[-1], shifted[:-1] = np.nan, values[1:]
-    return shifted
-
-
-@njit(cache=True, nogil=True)
-def running_quantile(values: Floats, reach: int, quantile: float) -> Floats:
+@njit(inline="always", **ALLOCATING)
+def running_quantile(values: Floats | Floats32, reach: int, quantile: float) -> Floats:
     """Return a quantile of the known values within ``reach`` beats of each, or NaN."""
+    return _slide(values.astype(np.float64), min(reach, len(values)), quantile)
+
+
+@njit(**ALLOCATING)
+def _slide(values: Floats, reach: int, quantile: float) -> Floats:
     n, size, count = len(values), 2 * reach + 2, 0
     # The window is kept sorted from index 1 on, and filled up with infinity. Each step rewrites all
     # of it without a branch, which is quicker than finding a value's place.
@@ -52,17 +50,38 @@ def running_quantile(values: Floats, reach: int, quantile: float) -> Floats:
     return result
 
 
-def running_median(values: Floats, reach: int) -> Floats:
+@njit(inline="always", **ALLOCATING)
+def running_median(values: Floats | Floats32, reach: int) -> Floats:
     """Return the median of the known values within ``reach`` beats of each, or NaN."""
     return running_quantile(values, reach, 0.5)
 
 
-def ordinary_level(distances: Floats, reach: int = NOISE_REACH) -> Floats:
+@njit(inline="always", **ALLOCATING)
+def ordinary_level(distances: Floats | Floats32, reach: int) -> Floats:
     """Return the distance of the ordinary beats near each one, even if most are ectopic."""
     return running_quantile(distances, reach, 0.3)
 
 
-def median(values: Floats) -> float:
-    """Return the (upper) median of the known values, or NaN, sooner than numpy's function does."""
-    known = np.sort(values[values == values])
-    return float(known[len(known) // 2]) if len(known) else math.nan
+@njit(**ALLOCATING)
+def overall_quantile(values: Floats, quantile: float) -> float:
+    """Return a quantile of all the known values, or NaN.
+
+    This is Hoare's selection. numba takes seconds to compile its own.
+    """
+    known, count = np.empty(len(values)), 0
+    for value in values:
+        known[count] = value
+        count += not math.isnan(value)
+    rank, low, high = int(quantile * count), 0, count - 1
+    while low < high:
+        pivot, left, right = known[rank], low, high
+        while left <= right:
+            while known[left] < pivot:
+                left += 1
+            while known[right] > pivot:
+                right -= 1
+            if left <= right:
+                known[left], known[right] = known[right], known[left]
+                left, right = left + 1, right - 1
+        low, high = left if right < rank else low, right if rank < left else high
+    return known[rank] if count else np.nan

@@ -12,6 +12,7 @@ from skecg.arrays import Floats32, Indices
 from skecg.engine.storage import Parameters
 from skecg.labelling.description import Description
 from skecg.labelling.foci import pool_verdicts
+from skecg.labelling.layout import NAMES
 from skecg.labelling.network import Layer, Network
 from skecg.labelling.training import Recipe
 from skecg.labels import BEAT_TYPES, RHYTHMS
@@ -33,14 +34,15 @@ class Task(NamedTuple):
     #: The class about which the beats of one shape decide together.
     pooled: str | None = None
 
-    def features(self, names: tuple[str, ...]) -> Indices:
+    def features(self) -> Indices:
         """Return the positions of its features among those of a description."""
-        return _positions_without(names, self.ignores)
+        return _positions_without(self.ignores)
 
     def probabilities(self, network: Network, leads: Sequence[Description]) -> Floats32:
         """Return an array (n_beats, n_classes). Each lead votes by its clarity at the beat."""
-        used, runs = self.features(leads[0].names)[: len(network.centre)], leads[0].runs
-        votes = [network.probabilities(network.standardise(x.values[used]), runs) for x in leads]
+        used, runs = self.features()[: len(network.centre)], leads[0].runs
+        inputs = (network.standardise(lead.values.take(used, axis=1)) for lead in leads)
+        votes = [network.probabilities(each, runs) for each in inputs]
         if self.pooled is not None:
             column = self.classes.index(self.pooled)
             votes = [
@@ -88,8 +90,8 @@ TASKS = (BEAT_TYPE, RHYTHM)
 
 
 @cache
-def _positions_without(names: tuple[str, ...], parts: tuple[str, ...]) -> Indices:
-    return np.flatnonzero([not any(part in name for part in parts) for name in names])
+def _positions_without(parts: tuple[str, ...]) -> Indices:
+    return np.flatnonzero([not any(part in name for part in parts) for name in NAMES])
 
 
 def to_parameters(task: Task, network: Network) -> Parameters:

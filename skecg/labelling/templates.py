@@ -8,14 +8,26 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from skecg.arrays import Floats, Floats32
+from skecg.arrays import Floats, Floats32, Indices
+from skecg.labelling.series import overall_quantile
 from skecg.labelling.trace import cut_windows, to_samples
+from skecg.preprocessing.jit import ALLOCATING, INLINED
+
+
+class Part(NamedTuple):
+    """The samples ``[start, stop)`` of a window. A kernel is compiled anew for each ``slice``."""
+
+    start: int
+    stop: int
+
 
 # A beat's window, and its parts, in samples of the trace.
 BEFORE, AFTER = to_samples(416), to_samples(480)
-QRS = slice(BEFORE - to_samples(96), BEFORE + to_samples(128))
-ST_T = slice(BEFORE + to_samples(80), BEFORE + to_samples(360))
-P = slice(BEFORE - to_samples(296), BEFORE - to_samples(56))
+QRS = Part(BEFORE - to_samples(96), BEFORE + to_samples(128))
+ST_T = Part(BEFORE + to_samples(80), BEFORE + to_samples(360))
+P = Part(BEFORE - to_samples(296), BEFORE - to_samples(56))
+#: Unlikeness is measured from a little above 1, so that what no lead could show does not count.
+BEST_CORRELATION = 1.003
 
 # An R peak may jump between an R and an S of equal size, which lie up to this far apart.
 _MAX_SHIFT = to_samples(56)
@@ -29,14 +41,14 @@ _PRIOR_BEATS = 0.3
 
 
 class Comparison(NamedTuple):
-    """How each window ``x`` compares with its counterpart ``m``, both without their trend."""
+    """How a window ``x`` compares with another, ``m``, both without their trend."""
 
     #: ``log(1 - correlation)``, which ignores size.
-    unlikeness: Floats
+    unlikeness: float
     #: ``log(|x - m|^2 / (|x|^2 + |m|^2))``.
-    distance: Floats
+    distance: float
     #: ``log(|x| / |m|)``.
-    size: Floats
+    size: float
 
 
 class AlignedBeats(NamedTuple):
@@ -52,130 +64,165 @@ class AlignedBeats(NamedTuple):
     overall: Floats32
     #: From 0 to 1: how much each beat's QRS is like the dominant one.
     membership: Floats
+    #: The logarithm of the size of the QRS in ``local``.
+    qrs_size: Floats
+    #: The beats that all are compared with, where comparing every pair would take too long.
+    references: Indices
 
 
+@njit(**ALLOCATING)
 def align_beats(trace: Floats32, r_peaks: Floats, normality: Floats) -> AlignedBeats:
     """Find the dominant beat: the commonest shape when each counts by its ``normality``."""
-    references = reference_beats(len(r_peaks))
-    complexes = cut_windows(trace, r_peaks[references] + QRS.start - BEFORE, QRS.stop - QRS.start)
-    shapes = unit_shapes(complexes)
-    votes = affinity(shapes, shapes) * (normality[references] * _sharpness(shapes))
-    dominant = (votes[votes.sum(axis=1).argmax()] @ shapes).astype(np.float32)
-    dominant /= np.linalg.norm(dominant) + 1e-12
-
-    shifts, correlation = best_fits(trace, r_peaks + QRS.start - BEFORE, dominant)
-    # A beat of another shape has no best fit, and stays where the delineator put it.
-    anchors = r_peaks + np.where(correlation > 0.7, shifts, 0)
-    windows = cut_windows(trace, anchors - BEFORE, BEFORE + AFTER)
+    n, references = len(r_peaks), _reference_beats(len(r_peaks))
+    dominant = _commonest_shape(trace, r_peaks, normality, references)
+    shifts, correlation = best_fits(trace, r_peaks, QRS, dominant)
     # In a noisy lead ordinary beats differ too, so the limit widens with them.
-    limit = _ALIKE + 1 - np.sort(correlation)[int(0.75 * len(correlation))]
-    membership = np.exp(-np.square((1 - correlation) / (1.5 * limit)))
-    weights = (membership * normality + 1e-6).astype(np.float32)
+    limit = 1.5 * (_ALIKE + 1 - overall_quantile(correlation, 0.75))
+    anchors, membership, qrs_size = np.empty(n), np.empty(n), np.empty(n)
+    weights = np.empty(n, np.float32)
+    for k in range(n):
+        # A beat of another shape has no best fit, and stays where the delineator put it.
+        anchors[k] = r_peaks[k] + (shifts[k] if correlation[k] > 0.7 else 0.0)
+        membership[k] = math.exp(-(((1 - correlation[k]) / limit) ** 2))
+        weights[k] = membership[k] * normality[k] + 1e-6
+    windows = cut_windows(trace, anchors, -BEFORE, BEFORE + AFTER)
     overall = weighted_mean(windows, weights)
-    return AlignedBeats(
-        anchors, windows, local_means(windows, weights, overall), overall, membership
-    )
+    local = local_means(windows, weights, overall)
+    complexes = part_of(local, QRS)
+    for k in range(n):
+        qrs_size[k] = log_size(complexes[k])
+    return AlignedBeats(anchors, windows, local, overall, membership, qrs_size, references)
 
 
-def best_fits(trace: Floats32, starts: Floats, shape: Floats32) -> tuple[Floats, Floats]:
-    """Return how far from each start a unit shape fits the trace best, and the correlation."""
-    return _best_shifts(cut_windows(trace, starts - _MAX_SHIFT, len(shape) + 2 * _MAX_SHIFT), shape)
+@njit(inline="always", **ALLOCATING)
+def best_fits(
+    trace: Floats32, anchors: Floats, part: Part, shape: Floats32
+) -> tuple[Floats, Floats]:
+    """Return how far from one part of each beat a unit shape fits best, and the correlation."""
+    offset, size = part.start - BEFORE - _MAX_SHIFT, len(shape) + 2 * _MAX_SHIFT
+    return _best_shifts(cut_windows(trace, anchors, offset, size), shape)
 
 
-def reference_beats(n_beats: int) -> np.ndarray:
+@njit(**ALLOCATING)
+def _reference_beats(n_beats: int) -> Indices:
     """Choose beats from all over a stretch, in neighbouring pairs so that bigeminy shows both."""
-    if n_beats <= _MAX_REFERENCES:
-        return np.arange(n_beats)
-    firsts = np.arange(_MAX_REFERENCES // 2) * (n_beats - 1) // (_MAX_REFERENCES // 2)
-    return (firsts[:, None] + np.arange(2)).ravel()
+    references = np.empty(min(n_beats, _MAX_REFERENCES), np.int64)
+    for j in range(len(references)):
+        spread = (j // 2) * (n_beats - 1) // (_MAX_REFERENCES // 2) + j % 2
+        references[j] = spread if n_beats > _MAX_REFERENCES else j
+    return references
 
 
-def affinity(shapes: Floats32, others: Floats32, alike: float = _ALIKE) -> Floats32:
-    """Return a matrix that is 1 for identical shapes, and falls to 0 for different ones."""
-    exponents = shapes @ others.T
-    _to_exponents(exponents.ravel(), np.float32(1 / alike))
-    return np.exp(exponents, out=exponents)
+@njit(**INLINED)
+def _commonest_shape(
+    trace: Floats32, r_peaks: Floats, normality: Floats, references: Indices
+) -> Floats32:
+    """Return the mean unit shape of the complexes that are like the one with the most votes."""
+    n = len(references)
+    peaks = np.empty(n)
+    for j in range(n):
+        peaks[j] = r_peaks[references[j]]
+    shapes = unit_shapes(cut_windows(trace, peaks, QRS.start - BEFORE, QRS.stop - QRS.start))
+    votes, leader, most = np.empty((n, n), np.float32), 0, 0.0
+    for j in range(n):
+        _, slope, _ = energies(shapes[j])  # which favours narrow complexes
+        for k in range(n):
+            likeness = math.exp((dot(shapes[k], shapes[j]) - 1) / _ALIKE)
+            votes[k, j] = likeness * normality[references[j]] * slope
+    for k in range(n):
+        total = 0.0
+        for j in range(n):
+            total += votes[k, j]
+        if total > most:
+            leader, most = k, total
+    return unit_shapes(weighted_mean(shapes, votes[leader]))[0]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _to_exponents(correlations: Floats32, steepness: np.float32) -> None:
-    """Work in place and in one pass. The floor keeps slow subnormal numbers out of the result."""
-    for i in range(len(correlations)):
-        correlations[i] = max((correlations[i] - np.float32(1)) * steepness, np.float32(-30))
-
-
-def weighted_mean(windows: Floats32, weights: np.ndarray) -> Floats32:
+@njit(**ALLOCATING)
+def weighted_mean(windows: Floats32, weights: Floats32) -> Floats32:
     """Return the mean window, of shape (1, size)."""
-    return (weights / weights.sum()).astype(np.float32)[None] @ windows
+    mean, total = np.zeros((1, windows.shape[1]), np.float32), 1e-30
+    for weight in weights:
+        total += weight
+    for k in range(len(windows)):
+        share = np.float32(weights[k] / total)
+        for i in range(windows.shape[1]):
+            mean[0, i] += share * windows[k, i]
+    return mean
 
 
-def _sharpness(shapes: Floats32) -> Floats32:
-    """Return a weight that favours narrow complexes: their slopes' share of the energy."""
-    return np.square(shapes[:, 1:] - shapes[:, :-1]).sum(axis=1) + 1e-6
-
-
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(**INLINED)
 def unit_shapes(windows: Floats32) -> Floats32:
     """Remove each window's least-squares line, and scale what remains to length 1."""
-    shapes = detrended(windows)
+    shapes = part_of(windows, Part(0, windows.shape[1]))
     for k in range(len(shapes)):
-        scale = np.float32(1 / math.sqrt(_dot(shapes[k], shapes[k]) + 1e-12))
+        scale = np.float32(1 / math.sqrt(dot(shapes[k], shapes[k]) + 1e-12))
         for i in range(shapes.shape[1]):
             shapes[k, i] *= scale
     return shapes
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def detrended(windows: Floats32) -> Floats32:
-    """Remove each window's least-squares line."""
-    n, size = windows.shape
+@njit(fastmath=True, **INLINED)
+def part_of(windows: Floats32, part: Part) -> Floats32:
+    """Return one part of each window, without its least-squares line."""
+    n, size = len(windows), part.stop - part.start
     result, middle = np.empty((n, size), np.float32), np.float32((size - 1) / 2)
     for k in range(n):
-        mean = slope = np.float32(0)
+        x, mean, slope = windows[k, part.start :], np.float32(0), np.float32(0)
         for i in range(size):
-            mean += windows[k, i]
-            slope += windows[k, i] * (np.float32(i) - middle)
+            mean += x[i]
+            slope += x[i] * (np.float32(i) - middle)
         mean, slope = np.float32(mean / size), np.float32(slope * 12 / (size**3 - size))
         for i in range(size):
-            result[k, i] = windows[k, i] - mean - slope * (np.float32(i) - middle)
+            result[k, i] = x[i] - mean - slope * (np.float32(i) - middle)
     return result
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _dot(a: Floats32, b: Floats32) -> np.float32:
+@njit(fastmath=True, **INLINED)
+def dot(a: Floats32, b: Floats32) -> np.float32:
+    """Return the inner product. numba's own needs scipy's BLAS, and is slower for short rows."""
     total = np.float32(0)
     for i in range(len(a)):
         total += a[i] * b[i]
     return total
 
 
-def part_of(windows: Floats32, part: slice) -> Floats32:
-    """Return one part of each window, without its trend."""
-    return detrended(np.ascontiguousarray(windows[:, part]))
+@njit(**INLINED)
+def log_size(window: Floats32) -> float:
+    """Return the logarithm of a window's length as a vector."""
+    return math.log(dot(window, window) + 1e-6) / 2
 
 
-def compare(windows: Floats32, others: Floats32, lag: int = 0) -> Comparison:
-    """Compare window ``k`` with ``others[k - lag]``, or with the only one. NaN if there is none."""
-    return Comparison(*np.log(_compare(windows, others, lag)))
+@njit(**INLINED)
+def energies(x: Floats32) -> tuple[float, float, float]:
+    """Return the energy of a window, of its slope and of its bend. None is ever 0."""
+    slope, bend = (x[1] - x[0]) ** 2 + 1e-6, 1e-6
+    for i in range(len(x) - 2):
+        before, after = x[i + 1] - x[i], x[i + 2] - x[i + 1]
+        slope += after**2
+        bend += (after - before) ** 2
+    return float(dot(x, x)) + 1e-6, slope, bend
 
 
-@njit(cache=True, nogil=True)
-def _compare(windows: Floats32, others: Floats32, lag: int) -> Floats:
-    result = np.empty((3, len(windows)))
-    for k in range(len(windows)):
-        if k < lag:
-            result[0, k] = result[1, k] = result[2, k] = np.nan
-            continue
-        x, m = windows[k], others[min(k - lag, len(others) - 1)]
-        xx, mm, xm = _dot(x, x) + 1e-9, _dot(m, m) + 1e-9, _dot(x, m)
-        # The constants keep differences that no lead could show from counting.
-        result[0, k] = 1.003 - xm / math.sqrt(xx * mm)
-        result[1, k] = 1.003 - 2 * xm / (xx + mm)
-        result[2, k] = math.sqrt(xx / mm)
-    return result
+@njit(**INLINED)
+def compare(x: Floats32, m: Floats32) -> Comparison:
+    """Compare one window with another."""
+    xx, mm, xm = dot(x, x) + 1e-9, dot(m, m) + 1e-9, dot(x, m)
+    unlikeness = BEST_CORRELATION - xm / math.sqrt(xx * mm)
+    distance = BEST_CORRELATION - 2 * xm / (xx + mm)
+    return Comparison(math.log(unlikeness), math.log(distance), math.log(xx / mm) / 2)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(**INLINED)
+def distances_from_previous(windows: Floats32) -> Floats:
+    """Return the n + 1 distances around n windows: NaN, from each to the next, and NaN."""
+    distances = np.full(len(windows) + 1, np.nan)
+    for k in range(1, len(windows)):
+        distances[k] = compare(windows[k], windows[k - 1]).distance
+    return distances
+
+
+@njit(**INLINED)
 def _best_shifts(around: Floats32, dominant: Floats32) -> tuple[Floats, Floats]:
     """Return the shift, between samples, of each beat's highest correlation, and that value."""
     n, size, n_lags = len(around), len(dominant), 2 * _MAX_SHIFT + 1
@@ -196,7 +243,7 @@ def _best_shifts(around: Floats32, dominant: Floats32) -> tuple[Floats, Floats]:
                 total += new - old
                 squares += new * new - old * old
             energy = squares - total * total / size - moment * moment / ramp_energy
-            scores[lag] = _dot(x[lag : lag + size], dominant) / math.sqrt(max(energy, 1e-9))
+            scores[lag] = dot(x[lag : lag + size], dominant) / math.sqrt(max(energy, 1e-9))
             top = lag if scores[lag] > scores[top] else top
         shifts[k], best[k] = top - _MAX_SHIFT, scores[top]
         if 0 < top < n_lags - 1:  # the vertex of the parabola through three scores
@@ -208,7 +255,7 @@ def _best_shifts(around: Floats32, dominant: Floats32) -> tuple[Floats, Floats]:
     return shifts, best
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(**ALLOCATING)
 def local_means(windows: Floats32, weights: Floats32, overall: Floats32) -> Floats32:
     """Return for each beat the weighted mean of the others, the nearest counting most."""
     n, size = windows.shape

@@ -12,6 +12,7 @@ from numba import njit
 
 from skecg.arrays import Floats, Floats32, Signal
 from skecg.preprocessing.filters import high_pass
+from skecg.preprocessing.jit import ALLOCATING
 from skecg.recording import Recording
 
 TRACE_FS = 125.0
@@ -43,11 +44,21 @@ def read_trace(recording: Recording, lead: int, start: int, stop: int, fs: float
     if math.isnan(trace[0]):  # the stretch opens with missing samples
         missing = np.isnan(trace)
         trace[missing] = 0.0 if missing.all() else trace[missing.argmin()]
-    trace = high_pass(trace, TRACE_FS, _HIGH_PASS_HZ)
-    return (trace / (np.abs(trace).mean() or 1.0)).astype(np.float32)
+    return _to_unit_size(high_pass(trace, TRACE_FS, _HIGH_PASS_HZ))
 
 
-@njit(cache=True, nogil=True)
+@njit(**ALLOCATING)
+def _to_unit_size(trace: Signal) -> Floats32:
+    total, result = 0.0, np.empty(len(trace), np.float32)
+    for value in trace:
+        total += abs(value)
+    scale = len(trace) / total if total else 1.0
+    for i in range(len(trace)):
+        result[i] = trace[i] * scale
+    return result
+
+
+@njit(**ALLOCATING)
 def _average(
     samples: Signal, centre: float, step: float, half_width: float, held: float, means: Signal
 ) -> float:
@@ -67,13 +78,16 @@ def _average(
     return held
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def cut_windows(trace: Floats32, starts: Floats, size: int) -> Floats32:
-    """Return windows (n_starts, size) that begin between samples. The trace's ends are held."""
-    windows, last = np.empty((len(starts), size), np.float32), len(trace) - 1
-    for k in range(len(starts)):
-        first = math.floor(starts[k])
-        share = np.float32(starts[k] - first)
+@njit(**ALLOCATING)
+def cut_windows(trace: Floats32, anchors: Floats, offset: int, size: int) -> Floats32:
+    """Return windows (n_anchors, size) that begin ``offset`` samples after each anchor.
+
+    Anchors may lie between samples. The trace's ends are held.
+    """
+    windows, last = np.empty((len(anchors), size), np.float32), len(trace) - 1
+    for k in range(len(anchors)):
+        first = math.floor(anchors[k]) + offset
+        share = np.float32(anchors[k] + offset - first)
         if first >= 0 and first + size <= last:
             inside = trace[first : first + size + 1]
             for i in range(size):

@@ -20,7 +20,7 @@ _EXCERPTS_A_STEP = 24
 class Examples(NamedTuple):
     """The beats of all training recordings, end to end."""
 
-    #: (n_features, n_beats)
+    #: (n_beats, n_features)
     values: Floats32
     runs: Indices
     #: (n_beats, n_classes): the classes that each beat may have. All of them if it is unlabelled.
@@ -60,14 +60,13 @@ def train(
     seed: int,
 ) -> Network:
     """Return an ensemble of networks."""
-    sample = examples.values[:, :: max(len(examples.runs) // 20_000, 1)]
-    known = np.ma.masked_invalid(sample)
-    centre = known.mean(axis=1).filled(0).astype(np.float32)
-    spread = known.std(axis=1).filled(0).astype(np.float32)
+    sample = examples.values[:: max(len(examples.runs) // 20_000, 1)]
+    known = np.ma.masked_invalid(sample.astype(float))
+    centre = known.mean(axis=0).filled(0).astype(np.float32)
+    spread = known.std(axis=0).filled(0).astype(np.float32)
     spread[spread < 1e-4] = np.inf  # nothing can be learned about a feature that never varies
     network = Network(centre, spread, np.array(recipe.reaches), [])
-    inputs = np.ascontiguousarray(network.standardise(examples.values))
-    batches = _Batches(inputs, examples, recipe, blackouts)
+    batches = _Batches(network.standardise(examples.values), examples, recipe, blackouts)
     members = [
         _train_member(batches, recipe, n_steps, np.random.default_rng([seed, member]))
         for member in range(n_members)

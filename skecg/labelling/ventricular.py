@@ -2,91 +2,91 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
+from numba import njit
 
-from skecg.arrays import Floats, Floats32
-from skecg.labelling import templates
-from skecg.labelling.series import following, median, ordinary_level
-from skecg.labelling.templates import BEFORE, QRS, ST_T, AlignedBeats, compare, part_of
+from skecg.arrays import Floats32, Records
+from skecg.labelling.series import NOISE_REACH, ordinary_level
+from skecg.labelling.templates import (
+    BEFORE,
+    QRS,
+    ST_T,
+    AlignedBeats,
+    Part,
+    compare,
+    distances_from_previous,
+    dot,
+    energies,
+    log_size,
+    part_of,
+)
 from skecg.labelling.trace import to_samples
+from skecg.preprocessing.jit import ALLOCATING, INLINED
 
-_EARLY_QRS = slice(BEFORE - to_samples(96), BEFORE + to_samples(8))
-_WHOLE = slice(BEFORE - to_samples(96), BEFORE + to_samples(320))
-
-
-def qrs_features(beats: AlignedBeats) -> dict[str, Floats]:
-    """Return how each beat differs from the dominant beat and from its neighbours."""
-    features: dict[str, Floats] = {"qrs_membership": beats.membership}
-    for name, part in (("qrs", QRS), ("early_qrs", _EARLY_QRS), ("t", ST_T), ("qrst", _WHOLE)):
-        local = compare(part_of(beats.windows, part), part_of(beats.local, part))
-        usual = ordinary_level(local.distance)
-        features |= {
-            f"{name}_unlikeness": local.unlikeness,
-            f"{name}_size": local.size,
-            f"{name}_distance": local.distance,
-            f"{name}_excess_distance": local.distance - usual,
-        }
-    complexes = part_of(beats.windows, QRS)
-    overall, last = (
-        compare(complexes, part_of(beats.overall, QRS)),
-        compare(complexes, complexes, 1),
-    )
-    energy, slope, bend = _energies(complexes)
-    local_energy, local_slope, _ = _energies(part_of(beats.local, QRS))
-    return features | {
-        "qrs_overall_distance": overall.distance,
-        "qrs_distance_from_previous": last.distance,
-        "qrs_distance_from_next": following(last.distance),
-        "qrs_sharpness": slope - energy,
-        "qrs_roughness": bend - slope,
-        "qrs_excess_sharpness": slope - energy - (local_slope - local_energy),
-        "qrs_excess_slope": slope - local_slope,
-        "t_to_qrs": _energies(part_of(beats.windows, ST_T))[0] - energy,
-        "qrs_polarity": _polarity(complexes) * np.sign(_polarity(part_of(beats.overall, QRS))),
-    }
+_EARLY_QRS = Part(BEFORE - to_samples(96), BEFORE + to_samples(8))
+_WHOLE = Part(BEFORE - to_samples(96), BEFORE + to_samples(320))
 
 
-def departures(beats: AlignedBeats) -> Floats32:
-    """Return each beat's QRS and T wave less those of the dominant beats near it."""
-    return templates.detrended(beats.windows[:, _WHOLE] - beats.local[:, _WHOLE])
+@njit(**ALLOCATING)
+def describe_complexes(beats: AlignedBeats, features: Records) -> tuple[Floats32, Floats32]:
+    """Write how each beat differs from the dominant beat and from its neighbours.
 
-
-def twin_features(beats: AlignedBeats, traits: dict[str, Floats]) -> dict[str, Floats]:
-    """Return the mean ``traits`` of each beat's twins, the other beats of its shape.
-
-    An ectopic focus fires again and again, mostly early and without a P wave. An artefact has no
-    twin, and the twins of a beat with bundle branch block come on time.
+    Returns each beat's QRS and T wave, and the same less those of the dominant beats near it.
     """
-    shapes = templates.unit_shapes(part_of(beats.windows, _WHOLE))
-    return mean_of_twins("qrs", shapes, traits, alike=0.04)
+    _describe_part(beats, _EARLY_QRS, features["early_qrs"])
+    complexes, local_complexes = _describe_part(beats, QRS, features["qrs"])
+    t_waves, _ = _describe_part(beats, ST_T, features["t"])
+    _describe_shapes(beats, complexes, local_complexes, t_waves, features)
+    whole, departures = _describe_part(beats, _WHOLE, features["qrst"])
+    for k in range(len(whole)):
+        for i in range(whole.shape[1]):
+            departures[k, i] = whole[k, i] - departures[k, i]
+    return whole, departures
 
 
-def mean_of_twins(
-    name: str, shapes: Floats32, traits: dict[str, Floats], alike: float
-) -> dict[str, Floats]:
-    """Return the share of beats of each one's shape, and the mean of each trait among them."""
-    references = templates.reference_beats(len(shapes))
-    weights = templates.affinity(shapes, shapes[references], alike)
-    weights[references, np.arange(len(references))] = 0
-    values = np.array([np.ones(len(shapes)), *traits.values()], np.float32)[:, references]
-    values[np.isnan(values)] = 0
-    count, *sums = values @ weights.T
-    share = np.log(count / len(references) + 1e-4)
-    means = {
-        f"{name}_twins_{trait}": total / (count + 0.01)
-        for trait, total in zip(traits, sums, strict=True)
-    }
-    return means | {f"{name}_twins": share, f"{name}_excess_twins": share - median(share)}
+@njit(**INLINED)
+def _describe_part(beats: AlignedBeats, part: Part, features: Records) -> tuple[Floats32, Floats32]:
+    """Compare one part of each beat with that of the dominant beats nearby, and return both."""
+    own, local = part_of(beats.windows, part), part_of(beats.local, part)
+    for k in range(len(own)):
+        beat, comparison = features[k], compare(own[k], local[k])
+        beat["unlikeness"] = comparison.unlikeness
+        beat["size"] = comparison.size
+        beat["distance"] = comparison.distance
+    usual = ordinary_level(features["distance"], NOISE_REACH)
+    for k in range(len(own)):
+        features[k]["excess_distance"] = features[k]["distance"] - usual[k]
+    return own, local
 
 
-def _energies(windows: Floats32) -> Floats32:
-    """Return the logarithms of the energy of each window, of its slope and of its bend."""
-    slopes = windows[:, 1:] - windows[:, :-1]
-    parts = windows, slopes, slopes[:, 1:] - slopes[:, :-1]
-    return np.log(np.array([np.einsum("ij,ij->i", x, x) for x in parts]) + 1e-6)
+@njit(**INLINED)
+def _describe_shapes(
+    beats: AlignedBeats, complexes: Floats32, local: Floats32, t_waves: Floats32, features: Records
+) -> None:
+    overall, steps = part_of(beats.overall, QRS)[0], distances_from_previous(complexes)
+    usual_sign = np.sign(polarity(overall))
+    for k in range(len(complexes)):
+        energy, slope, bend = energies(complexes[k])
+        local_energy, local_slope, _ = energies(local[k])
+        beat = features[k]
+        beat["qrs_membership"] = beats.membership[k]
+        beat["qrs_overall_distance"] = compare(complexes[k], overall).distance
+        beat["qrs_distance_from_previous"] = steps[k]
+        beat["qrs_distance_from_next"] = steps[k + 1]
+        beat["qrs_sharpness"] = math.log(slope / energy)
+        beat["qrs_roughness"] = math.log(bend / slope)
+        beat["qrs_excess_sharpness"] = math.log((slope / energy) / (local_slope / local_energy))
+        beat["qrs_excess_slope"] = math.log(slope / local_slope)
+        beat["t_to_qrs"] = 2 * log_size(t_waves[k]) - math.log(energy)
+        beat["qrs_polarity"] = polarity(complexes[k]) * usual_sign
 
 
-def _polarity(windows: Floats32) -> Floats32:
+@njit(**INLINED)
+def polarity(window: Floats32) -> float:
     """Return 1 for a wave that only points up, -1 for one that only points down."""
-    signed = np.einsum("ij,ij->i", windows, np.abs(windows))
-    return signed / (np.einsum("ij,ij->i", windows, windows) + 1e-9)
+    signed = 0.0
+    for value in window:
+        signed += value * abs(value)
+    return signed / (float(dot(window, window)) + 1e-9)

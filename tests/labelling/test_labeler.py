@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline, make_union
 import skecg
 from skecg import BeatLabeler, FiducialTable, Recording
 from skecg.datasets import add_noise, load_mitdb, make_ecg
-from skecg.labelling import description
+from skecg.labelling import description, layout, marks
 from skecg.metrics import beat_type_report, beat_type_score
 
 LABELS = ["beat_type", "rhythm", "af_probability"]
@@ -147,6 +147,36 @@ def test_a_blocked_p_wave_has_a_rhythm_but_no_beat_type():
     assert blocked.sum() > 10
     assert labelled["beat_type"].isna().equals(blocked)
     assert set(labelled["rhythm"]) == {"sinus"}
+
+
+def test_a_blocked_p_wave_keeps_its_rhythm_when_sorting_moves_it():
+    table = skecg.delineate(make_ecg(30, 360, rhythm="av_block", random_state=0)[0])
+    lone = label(table.sort_values("r_peak")).query("r_peak.isna()")
+    assert len(lone) > 3
+    assert lone["rhythm"].notna().all()
+
+
+def test_the_one_line_call_sees_the_same_gaps_as_the_transformer():
+    signal = ECTOPIC.signal.copy()
+    signal[round(20 * ECTOPIC.fs) : round(23 * ECTOPIC.fs)] = np.nan
+    at_once = skecg.delineate(signal, ECTOPIC.fs, labels=True)
+    assert len(at_once.gaps) == 1
+    pd.testing.assert_frame_equal(at_once, label(at_once))
+
+
+def test_every_feature_is_written(table, monkeypatch):
+    unwritten = 12345.0
+
+    def marked_features(n_beats):
+        features = layout.new_features(n_beats)
+        layout.as_matrix(features)[:] = unwritten
+        return features
+
+    [[expected]] = description.describe(marks.read_beats(table))
+    monkeypatch.setattr(description, "new_features", marked_features)
+    [[described]] = description.describe(marks.read_beats(table))
+    assert not (described.values == unwritten).any()
+    np.testing.assert_array_equal(described.values, expected.values)
 
 
 def test_fit_learns_from_the_given_labels_alone(table, tmp_path):

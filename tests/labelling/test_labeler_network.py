@@ -59,13 +59,24 @@ def test_running_medians_equal_those_of_pandas(values, reach):
     assert_array_equal(series.running_median(np.array(values), reach), expected)
 
 
+@given(
+    st.lists(st.one_of(st.sampled_from([np.nan, 0.0, 1.0]), st.floats(-9, 9)), max_size=40),
+    st.sampled_from([0.5, 0.75]),
+)
+def test_overall_quantiles_equal_those_of_sorting(values, quantile):
+    known = sorted(value for value in values if not np.isnan(value))
+    expected = known[int(quantile * len(known))] if known else np.nan
+    assert_array_equal(series.overall_quantile(np.array(values, float), quantile), expected)
+
+
 def test_best_fits_equal_correlations_of_detrended_windows():
     rng = np.random.default_rng(0)
     trace = (50 + rng.normal(size=400).cumsum()).astype(np.float32)
     shape = signal.detrend(trace[203:231])
     shape /= np.linalg.norm(shape)
     starts = np.arange(20, 340, 20)
-    shifts, best = templates.best_fits(trace, starts.astype(float), shape.astype(np.float32))
+    anchors = starts + float(templates.BEFORE - templates.QRS.start)
+    shifts, best = templates.best_fits(trace, anchors, templates.QRS, shape.astype(np.float32))
     lags = np.arange(-7, 8)
     windows = signal.detrend(
         trace[(starts[:, None] + lags)[..., None] + np.arange(28)].astype(float)
