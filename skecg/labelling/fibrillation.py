@@ -64,6 +64,7 @@ def _describe_mean_beat(beats: AlignedBeats, features: Records) -> None:
         scale = sign * _SLOPE_GAIN * math.exp(-beats.qrs_size[k])
         for i in range(len(slopes)):
             slope = scale * (mean[(i + 1) * _SLOPE_SAMPLES] - mean[i * _SLOPE_SAMPLES])
+            # This is asinh, less the care near 0 that makes the library's slower.
             slopes[i] = math.copysign(math.log(abs(slope) + math.sqrt(slope**2 + 1)), slope)
 
 

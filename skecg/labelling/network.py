@@ -52,7 +52,7 @@ class Network(NamedTuple):
         _add_rectified(h, outputs, first.biases)
         for layer, reach in zip(middle, self.reaches.tolist(), strict=True):
             _add_rectified(h, gather_context(h, runs, reach) @ layer.weights, layer.biases)
-        return _joint_probabilities(h @ last.weights, last.biases)
+        return softmax(_mean_logits(h @ last.weights, last.biases))
 
 
 @njit(fastmath=True, **ALLOCATING)
@@ -65,28 +65,30 @@ def _add_rectified(h: Floats32, outputs: Floats32, biases: Floats32) -> None:
 
 
 @njit(**ALLOCATING)
-def _joint_probabilities(outputs: Floats32, biases: Floats32) -> Floats32:
-    """Return the softmax of the members' mean logits."""
+def _mean_logits(outputs: Floats32, biases: Floats32) -> Floats32:
     n_members, n, n_classes = outputs.shape
-    result = np.zeros((n, n_classes), np.float32)
+    logits = np.zeros((n, n_classes), np.float32)
     for k in range(n):
-        row, highest, total = result[k], -np.inf, 0.0
         for c in range(n_classes):
             for m in range(n_members):
-                row[c] += (outputs[m, k, c] + biases[m, 0, c]) / n_members
-            highest = max(highest, row[c])
-        for c in range(n_classes):
-            row[c] = math.exp(row[c] - highest)
+                logits[k, c] += (outputs[m, k, c] + biases[m, 0, c]) / n_members
+    return logits
+
+
+@njit(**ALLOCATING)
+def softmax(logits: Floats32) -> Floats32:
+    """Return the probabilities of each row of logits."""
+    result = np.empty(logits.shape, np.float32)
+    for k in range(len(logits)):
+        row, highest, total = result[k], -np.inf, 0.0
+        for logit in logits[k]:
+            highest = max(highest, logit)
+        for c in range(len(row)):
+            row[c] = math.exp(logits[k, c] - highest)
             total += row[c]
-        for c in range(n_classes):
+        for c in range(len(row)):
             row[c] /= total
     return result
-
-
-def softmax(logits: Floats32) -> Floats32:
-    """Return the probabilities of logits, along the last axis."""
-    odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
-    return odds / odds.sum(axis=-1, keepdims=True)
 
 
 @njit(**ALLOCATING)

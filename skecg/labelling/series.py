@@ -23,6 +23,7 @@ def value_at(values: Floats, k: int) -> float:
 @njit(inline="always", **ALLOCATING)
 def running_quantile(values: Floats | Floats32, reach: int, quantile: float) -> Floats:
     """Return a quantile of the known values within ``reach`` beats of each, or NaN."""
+    # One type for each argument, or numba would compile the kernel anew for each constant reach.
     return _slide(values.astype(np.float64), min(reach, len(values)), quantile)
 
 
@@ -66,7 +67,8 @@ def ordinary_level(distances: Floats | Floats32, reach: int) -> Floats:
 def overall_quantile(values: Floats, quantile: float) -> float:
     """Return a quantile of all the known values, or NaN.
 
-    This is Hoare's selection. numba takes seconds to compile its own.
+    This is Hoare's selection. numba takes seconds to compile its own, and the time of
+    ``filters.ranked`` grows with the square of the number of beats.
     """
     known, count = np.empty(len(values)), 0
     for value in values:
