@@ -188,7 +188,7 @@ def naming(path: Path | str) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):  # absurd numbers in a file are judged by the readers
             yield
-    except (ImportError, SignalWarning):
+    except ImportError, SignalWarning, DeprecationWarning, FutureWarning:  # not the file's fault
         raise
     except OSError as error:
         if error.filename is None and str(path) not in str(error):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -40,8 +41,8 @@ def open_acq(path: Path, channels: Channels = None) -> Source:
     with _in_bioread(), path.open("rb") as file:
         loaded = bioread.read(file, channel_indexes=sorted(set(picked)))
         samples = np.stack([loaded.channels[i].data[:n_times] for i in picked])
-        warnings = _segment_warning(loaded)
-    return Source(selection, n_times, rates[picked[0]], reader_of(samples), warnings=warnings)
+        joins = _segment_warning(loaded)
+    return Source(selection, n_times, rates[picked[0]], reader_of(samples), warnings=joins)
 
 
 @contextmanager
@@ -54,8 +55,11 @@ def _in_bioread() -> Iterator[None]:
     logger = logging.getLogger("bioread")
     logger.addFilter(reject)
     try:
-        yield
-    except MemoryError:
+        with warnings.catch_warnings():
+            # It still uses ctypes and NumPy in ways that they have deprecated.
+            warnings.filterwarnings("ignore", category=DeprecationWarning, module="bioread|ctypes")
+            yield
+    except MemoryError, DeprecationWarning, FutureWarning:  # not the file's fault
         raise
     except Exception:
         raise ValueError(_DAMAGED) from None

@@ -56,7 +56,7 @@ def open_dicom(path: Path, channels: Channels = None) -> Source:
             all_are_leads = str(dataset.get("SOPClassUID", _ECG_CLASSES)).startswith(_ECG_CLASSES)
             items = dataset.get("WaveformSequence") or []
             groups = [_read_group(item, order, all_are_leads) for item in items]
-        except _UnreadableError:
+        except _UnreadableError, DeprecationWarning, FutureWarning:
             raise
         except Exception:  # pydicom raises many kinds on damaged input
             raise ValueError("it is a truncated or damaged DICOM file.") from None

@@ -33,6 +33,19 @@ def test_each_form_is_read_exactly(form, tmp_path):
     assert misreading(FORMS[form](1), tmp_path) == ""
 
 
+@pytest.mark.parametrize(
+    ("form", "parser"),
+    [("AcqKnowledge", "bioread.read_headers"), ("DICOM", "pydicom.dcmread")],
+)
+def test_a_librarys_deprecation_is_not_blamed_on_the_file(form, parser, read, monkeypatch):
+    def deprecated(*args, **kwargs):
+        raise DeprecationWarning("as under -W error")
+
+    monkeypatch.setattr(parser, deprecated)
+    with pytest.raises(DeprecationWarning):
+        read(FORMS[form](1))
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_a_short_run_of_the_fuzzer_finds_nothing(form, tmp_path):
     assert list(fuzz_formats.findings(form, 0, 3, tmp_path)) == []
