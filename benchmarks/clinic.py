@@ -40,7 +40,7 @@ def main_lead(path: Path) -> Recording:
 
 def marks(path: Path, extension: str, symbols: list[str] | None = None) -> np.ndarray:
     """Return the samples of an annotation file, or of some of its symbols."""
-    notes = wfdb.rdann(str(path), extension)
+    notes = wfdb.read_annotations(path, annotator=extension)
     return notes.sample if symbols is None else notes.sample[np.isin(notes.symbol, symbols)]
 
 
@@ -127,7 +127,7 @@ def fibrillation(run: OutOfFold) -> Rows:
     """Measure how much of CUDB's fibrillation lies in gaps, and score the beats outside it."""
     beats, covered, total = Counter(), 0, 0
     for path in record_paths("cudb"):
-        recording, notes = main_lead(path), wfdb.rdann(str(path), "atr")
+        recording, notes = main_lead(path), wfdb.read_annotations(path, annotator="atr")
         chaos, table = np.zeros(recording.n_times, dtype=bool), run("cudb", path.name, recording)
         for sample, symbol in zip(notes.sample, notes.symbol, strict=True):
             if symbol in "[]":
@@ -145,7 +145,7 @@ def animals(run: OutOfFold) -> Rows:
     """Score the shipped networks, which never saw an animal."""
     rows = {}
     for path in record_paths("physiozoo"):
-        signal, fs = np.fromfile(path.with_suffix(".dat"), "<i2"), wfdb.rdheader(str(path)).fs
+        signal, fs = np.fromfile(path.with_suffix(".dat"), "<i2"), wfdb.read_header(path).fs
         table = skecg.delineate(signal, fs, species=path.name.split("_")[0].lower())
         counts = tally(marks(path, "qrs"), found(table, "r_peak"), 0.03 * fs)
         rows[f"PhysioZoo {path.name}: R-peak F1 within 30 ms"] = f1(counts)

@@ -149,9 +149,9 @@ def folder_speed() -> pd.DataFrame:
 
     def loop(strips: Path) -> None:
         for header in strips.glob("*.hea"):
-            record = wfdb.rdrecord(str(header.with_suffix("")))
+            record = wfdb.read_record(header, layout="uniform")
             with warnings.catch_warnings(action="ignore"):
-                neurokit(record.p_signal[:, 1], record.fs)
+                neurokit(record.signals.values[:, 1], record.metadata.fs)
 
     def command(name: str, output: str, *options: str) -> Callable[[Path], None]:
         def run(strips: Path) -> None:
@@ -160,7 +160,7 @@ def folder_speed() -> pd.DataFrame:
         return run
 
     ways = {
-        f"A loop of wfdb.rdrecord and {label}": (loop, 60),
+        f"A loop of wfdb.read_record and {label}": (loop, 60),
         "delineate, to CSV files": (command("delineate", "out"), 420),
         "delineate, to Parquet files": (command("delineate", "out", "--format", "parquet"), 420),
         "delineate, to a dataset": (command("delineate", "out.parquet"), 420),

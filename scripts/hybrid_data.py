@@ -195,7 +195,7 @@ def beat_marks(notes: wfdb.Annotation, record: Cleaned) -> np.ndarray:
 def _holter(database: str) -> Iterator[Source]:
     """Yield records whose marks say only where each QRS is, and in some where each P wave is."""
     for path in record_paths(database):
-        record, notes = cleaned(path), wfdb.rdann(str(path), "atr")
+        record, notes = cleaned(path), wfdb.read_annotations(path, annotator="atr")
         n_times, beats = record.leads.shape[1], beat_marks(notes, record)
         # A mark may lie just beside its QRS, but the steepest slope near it does not.
         slopes = np.abs(np.gradient(record.leads, axis=1)).sum(axis=0)
@@ -219,7 +219,8 @@ def _mitdb_atria(path: Path, notes: wfdb.Annotation, record: Cleaned) -> np.ndar
         if note.startswith("("):
             allowed[round(sample * record.per_sample) :] = label_of.get(note.rstrip("\0"), 0)
     if path.with_suffix(".pwave").exists():
-        peaks = np.rint(wfdb.rdann(str(path), "pwave").sample * record.per_sample).astype(int)
+        p_waves = wfdb.read_annotations(path, annotator="pwave")
+        peaks = np.rint(p_waves.sample * record.per_sample).astype(int)
         allowed[:] = bits(states.NO_P)
         allowed[_near(peaks, _HALF_P, n_times)] = _NO_F
         allowed[_near(peaks, 3, n_times)] = ANY_P

@@ -31,7 +31,7 @@ class Plan:
     atrial_cycle: float = np.nan
 
     @classmethod
-    def unchanged(cls, rr: np.ndarray, rng: Generator) -> "Plan":
+    def unchanged(cls, rr: np.ndarray, rng: Generator) -> Plan:
         """Return a plan of sinus rhythm."""
         labels = (np.full(len(rr), label, dtype=object) for label in ("N", "sinus"))
         focus = (rng.random(len(rr)) < rng.choice([0, 0, 0.3])).astype(int)

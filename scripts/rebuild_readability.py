@@ -54,7 +54,7 @@ def holter_sources() -> list[Source]:
     sources = []
     for database in ("mitdb", "svdb", "cudb"):
         for path in hybrid_data.record_paths(database):
-            record, notes = hybrid_data.cleaned(path), wfdb.rdann(str(path), "atr")
+            record, notes = hybrid_data.cleaned(path), wfdb.read_annotations(path, annotator="atr")
             beats = hybrid_data.beat_marks(notes, record)
             labels = np.zeros(record.leads.shape[1], dtype=np.uint16)
             labels[beats[0] : beats[-1]] = np.repeat(np.diff(beats) < _LONGEST_RR, np.diff(beats))

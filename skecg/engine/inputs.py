@@ -75,7 +75,7 @@ def as_source(
     lead_names: Sequence[str] | None = None,
     lead: int | str | None = None,
 ) -> Source:
-    """Return one array, frame, ``wfdb.Record``, recording or path as a source.
+    """Return one array, frame, ``wfdb`` record, recording or path as a source.
 
     ``lead_names`` names the leads of an array or frame that has no names of its own. ``lead`` is
     the one that will be asked for, which a frame keeps even if it is not named as an ECG.

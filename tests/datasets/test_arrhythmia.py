@@ -31,8 +31,10 @@ def test_symbols_rhythms_and_patients(tmp_path):
 @pytest.mark.parametrize(("load", "path"), [(load_mitdb, "mitdb/201"), (load_svdb, "svdb/800")])
 def test_real_records(data_home, load, path):
     [recording], [table] = load(records=path[-3:], return_X_y=True)
-    marks = wfdb.rdann(str(data_home / path), "atr")
+    marks = wfdb.read_annotations(data_home / path, annotator="atr")
     for beat_type, symbols in {"N": "NLRBej", "S": "AaJS", "V": "VEr"}.items():
         expected = marks.sample[np.isin(marks.symbol, list(symbols))]
         assert table["r_peak"][table["beat_type"] == beat_type].tolist() == expected.tolist()
-    np.testing.assert_allclose(recording.signal, wfdb.rdrecord(str(data_home / path)).p_signal.T)
+    np.testing.assert_allclose(
+        recording.signal, wfdb.read_record(data_home / path, layout="uniform").signals.values.T
+    )

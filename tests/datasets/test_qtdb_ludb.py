@@ -1,19 +1,15 @@
-import warnings
 from itertools import pairwise
 
 import numpy as np
 import pytest
+import wfdb
 from numpy.testing import assert_array_equal
 
 from skecg.datasets.ludb import load_ludb
 from skecg.datasets.qtdb import load_qtdb
 from skecg.io import read_recording, read_table
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", DeprecationWarning)
-    import wfdb
-
-pytestmark = [pytest.mark.real_data, pytest.mark.filterwarnings("ignore::DeprecationWarning:wfdb")]
+pytestmark = pytest.mark.real_data
 LOCAL = {"download_if_missing": False}
 
 
@@ -59,7 +55,7 @@ def test_qtdb_gives_no_rr_across_unmarked_beats(qtdb):
 @pytest.mark.parametrize("annotator", ["q2c", "pu0", "atr"])
 def test_qtdb_annotators_agree_with_the_wfdb_package(data_home, annotator):
     (table,) = load_qtdb(records="sel102", annotator=annotator, margin=None, **LOCAL).target
-    marks = wfdb.rdann(str(data_home / "qtdb/sel102"), annotator)
+    marks = wfdb.read_annotations(data_home / "qtdb/sel102", annotator=annotator)
     beats = [s for s, symbol in zip(marks.sample, marks.symbol, strict=True) if symbol in "NV/fQ"]
     assert table.r_peak.dropna().tolist() == beats
     assert (table.marked is None) == (annotator == "q2c")
@@ -72,7 +68,7 @@ def test_ludb_has_one_sample_a_lead(data_home):
     recording, table = ludb.data[3], ludb.target[3]
     assert recording.leads == ("v1",)
     assert_array_equal(recording.signal, read_recording(data_home / "ludb/data/1").signal[6])
-    marks = wfdb.rdann(str(data_home / "ludb/data/1"), "v1").sample
+    marks = wfdb.read_annotations(data_home / "ludb/data/1", annotator="v1").sample
     points = np.column_stack(list(table.to_points().values())).ravel()
     assert_array_equal(points[np.isfinite(points)], marks)
     assert table.marked.tolist() == [[marks[0], marks[-1] + 1]]

@@ -106,16 +106,38 @@ def test_one_frame_is_not_taken_for_a_batch():
         as_sources(FRAME, 250)
 
 
-@pytest.mark.parametrize("options", [{}, {"physical": False}, {"smooth_frames": False}])
-def test_a_wfdb_record_brings_its_rate_names_and_units(tmp_path, options):
+@pytest.fixture
+def wfdb_path(tmp_path):
+    """A pressure and an ECG in microvolts, whose eighth sample is missing."""
     digital = np.rint(np.column_stack([FRAME["ABP"], ECG * 1000])).astype(int)
+    digital[7, 1] = -(2**15)
     wfdb.wrsamp(
         "r", 250, ["mmHg", "uV"], ["ABP", "II"], d_signal=digital, fmt=["16"] * 2,
         adc_gain=[1, 1], baseline=[0, 0], write_dir=str(tmp_path),
     )  # fmt: skip
-    record = wfdb.rdrecord(str(tmp_path / "r"), **options)
-    (recording,) = as_sources([record], None)
+    return tmp_path / "r"
+
+
+@pytest.mark.parametrize("is_legacy", [False, True])
+@pytest.mark.parametrize("kind", ["physical", "digital"])
+@pytest.mark.parametrize("layout", ["uniform", "expanded"])
+def test_a_wfdb_record_brings_its_rate_names_and_units(wfdb_path, layout, kind, is_legacy):
+    record = wfdb.read_record(wfdb_path, layout=layout, kind=kind)
+    (recording,) = as_sources([record.to_legacy_record() if is_legacy else record], None)
     assert (recording.name, recording.fs, recording.leads) == ("r", 250, ("II",))
-    assert_allclose(recording.signal * recording.millivolts, ECG, atol=0.001)
-    with pytest.raises(ValueError, match="no samples"):
-        as_source(wfdb.rdheader(str(tmp_path / "r")), None)
+    expected = np.where(np.arange(len(ECG)) == 7, np.nan, ECG)
+    assert_allclose(recording.signal * recording.millivolts, expected, atol=0.001)
+
+
+@pytest.mark.parametrize("read", [wfdb.read_header, wfdb.rdheader])
+def test_a_wfdb_header_is_refused_for_want_of_samples(wfdb_path, read):
+    with pytest.raises(ValueError, match=r"no samples.*wfdb\.read_record"):
+        as_source(read(str(wfdb_path)), None)
+
+
+def test_wfdb_segments_are_refused_until_they_are_joined(wfdb_path):
+    path = wfdb_path.with_name("whole.hea")
+    path.write_text(f"whole/2 2 250 {2 * len(ECG)}\n" + f"r {len(ECG)}\n" * 2)
+    with pytest.raises(ValueError, match=r"segments.*wfdb\.read_record"):
+        as_source(wfdb.read_segments(path, layout="uniform"), None)
+    assert as_source(wfdb.read_record(path, layout="uniform"), None).n_times == 2 * len(ECG)

@@ -117,6 +117,7 @@ def test_errors():
 
 
 @pytest.mark.real_data
+@pytest.mark.filterwarnings("ignore:rd(record|ann) is deprecated")  # the scorer calls them
 @pytest.mark.parametrize("protocol", ["qtdb", "qtdb nearer lead", "ludb"])
 def test_agrees_with_the_independent_scorer(data_home, protocol, monkeypatch):
     path = data_home.parent / "yardstick.py"

@@ -81,6 +81,7 @@ TRUSTED_SUFFIXES = tuple(
     suffix for each in FORMATS if not each.is_told_by_content for suffix in each.suffixes
 )
 UNKNOWN = "in no known format"
+WFDB_PACKAGE_ADVICE = "Read it with wfdb.read_record, and pass the result in place of the path."
 
 
 class UnknownFormatError(ValueError):
@@ -102,6 +103,8 @@ def identify(path: str | os.PathLike[str]) -> Format:
     name = os.fspath(path).lower()
     if name.endswith(WFDB.suffixes):
         return WFDB
+    if name.endswith(".wfdb"):
+        raise UnknownFormatError(f"it is a WFDB archive. {WFDB_PACKAGE_ADVICE}", "WFDB archives")
     with open(path, "rb") as file:
         start = file.read(_START_BYTES)
     for each in FORMATS:

@@ -100,7 +100,7 @@ def read_table(
         A file from :func:`write_table`; a CSV or Parquet file of your own, with sample indices
         in columns named after the points; or WFDB annotations such as ``sel100.q1c``. It may also
         be the folder of a cohort's Parquet dataset.
-    recording : Recording, wfdb.Record or path-like, optional
+    recording : Recording, wfdb.RecordData, wfdb.Record or path-like, optional
         The signal that the points belong to; for a file of several tables, one for each. WFDB
         annotations with a time resolution of their own are converted to its rate.
     fs : float, optional

@@ -204,7 +204,7 @@ def _restore(column: pd.Series, dtype: str | None) -> pd.Series:
             return numbers.astype(dtype) if whole else numbers
         if re.fullmatch(r"category|object|str|string|(datetime|timedelta)64\[.*\]", dtype):
             return column.astype(dtype).where(column.notna())
-    except (KeyError, TypeError, ValueError):
+    except KeyError, TypeError, ValueError:
         pass
     return column
 

@@ -1,7 +1,6 @@
 """Encode and decode the MIT annotation format that WFDB uses.
 
-``wfdb.rdann`` takes 10 ms or more a file, and LUDB has 2,400 files. ``wfdb.wrann`` refuses empty
-files and extensions with digits.
+``wfdb.read_annotations`` takes about forty times as long for a short file, and LUDB has 2,400.
 
 A file is a series of 16-bit words, each a 6-bit code and a 10-bit value, ending in a zero word.
 """

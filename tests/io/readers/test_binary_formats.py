@@ -1,21 +1,16 @@
 """WFDB, EDF, NumPy and MATLAB files, written by their own libraries."""
 
-import warnings
-
 import edfio
 import numpy as np
 import pytest
+import wfdb
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 from skecg import SignalWarning
+from skecg.engine.inputs import as_source
 from skecg.io import find_recordings, open_recording, read_recording
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", DeprecationWarning)
-    import wfdb
-
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:wfdb")
 DIGITAL = np.random.default_rng(0).integers(-100, 100, (1001, 3))
 SIGNAL = DIGITAL.T / 100
 
@@ -51,7 +46,7 @@ def test_wfdb_formats_agree_with_the_wfdb_package(tmp_path, fmt, bits):
     digital = DIGITAL.copy()
     digital[400, 0] = -(2 ** (bits - 1))
     path = write_wfdb(tmp_path, fmt=fmt, digital=digital)
-    expected = wfdb.rdrecord(str(path)).p_signal.T
+    expected = wfdb.read_record(path, layout="uniform").signals.values.T
     assert np.isnan(expected[0, 400])
     assert_pieces_match(open_recording(path), expected)
 
@@ -93,7 +88,7 @@ def test_wfdb_segments(tmp_path):
     (tmp_path / "layout.hea").write_text("layout 3 360 0\n" + "".join(lines))
     assert [path.name for path in find_recordings(tmp_path)] == ["fixed.hea", "varied.hea"]
     for name in ("fixed", "varied"):
-        expected = wfdb.rdrecord(str(tmp_path / name)).p_signal.T
+        expected = wfdb.read_record(tmp_path / name, layout="uniform").signals.values.T
         assert_pieces_match(open_recording(tmp_path / name), expected)
     edit(tmp_path / "fixed.hea", b"a 400", b"a 399")
     with pytest.raises(ValueError, match=r"a\.hea differs"):
@@ -126,7 +121,7 @@ def test_wfdb_formats_that_the_wfdb_package_only_reads(tmp_path, fmt, stored):
     (DIGITAL + 2**15 * (fmt == "160")).astype(stored).tofile(tmp_path / "rec.dat")
     lines = [f"rec.dat {fmt} 100 16 0 0 0 0 {name}\n" for name in ("I", "II", "V1")]
     (tmp_path / "rec.hea").write_text("rec 3 360 1001\n" + "".join(lines))
-    assert_allclose(wfdb.rdrecord(str(tmp_path / "rec")).p_signal.T, SIGNAL)
+    assert_allclose(wfdb.read_record(tmp_path / "rec", layout="uniform").signals.values.T, SIGNAL)
     assert_pieces_match(open_recording(tmp_path / "rec"), SIGNAL)
 
 
@@ -136,6 +131,32 @@ def test_wfdb_header_with_extra_lines(tmp_path, fmt, extra):
     header = write_wfdb(tmp_path, fmt=fmt).with_suffix(".hea")
     header.write_text("# a title\n\n" + header.read_text() + extra)
     assert_allclose(read_recording(header).signal, (DIGITAL.T - 7) / 200)
+
+
+@pytest.mark.parametrize("length", [" 1001", ""])
+def test_wfdb_format_8_sums_its_differences_from_the_start(tmp_path, length):
+    (DIGITAL // 2).astype("i1").tofile(tmp_path / "rec.dat")
+    lines = [f"rec.dat 8 100 8 0 5 0 0 {name}\n" for name in ("I", "II", "V1")]
+    (tmp_path / "rec.hea").write_text(f"rec 3 360{length}\n" + "".join(lines))
+    assert_pieces_match(open_recording(tmp_path / "rec"), (5 + (DIGITAL // 2).cumsum(0)).T / 100)
+
+
+def test_wfdb_skew_is_taken_out(tmp_path):
+    header = write_wfdb(tmp_path).with_suffix(".hea")
+    edit(header, b"rec.dat 16 ", b"rec.dat 16:3 ")
+    expected = (DIGITAL.T - 7) / 200
+    expected[0] = np.append(expected[0, 3:], [np.nan] * 3)
+    assert_pieces_match(open_recording(header), expected)
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("rec", "json"), ("rec.wfdb", "classic")])
+def test_wfdb_json_headers_and_archives_get_advice_that_works(tmp_path, name, encoding):
+    record = wfdb.read_record(write_wfdb(tmp_path, "classic"), layout="uniform")
+    wfdb.write_record(tmp_path / name, record, header_encoding=encoding)
+    with pytest.raises(ValueError, match=r"(JSON|archive)\. Read it with wfdb\.read_record"):
+        read_recording(tmp_path / name)
+    recording = as_source(wfdb.read_record(tmp_path / name, layout="uniform"), None)
+    assert_allclose(recording.signal, (DIGITAL.T - 7) / 200)
 
 
 def test_wfdb_signal_file_that_is_missing_but_not_needed(tmp_path):
@@ -297,7 +318,8 @@ def test_mat_beside_a_header_is_a_wfdb_record(tmp_path):
     "name", ["qtdb/sel100", "qtdb/sel30", "ludb/data/1", "afpdb/n01", "nstdb/em"]
 )
 def test_real_records_agree_with_the_wfdb_package(data_home, name):
-    expected = wfdb.rdrecord(str(data_home / name))
+    expected = wfdb.read_record(data_home / name, layout="uniform")
     recording = open_recording(data_home / name)
-    assert (recording.fs, list(recording.leads)) == (expected.fs, expected.sig_name)
-    assert_pieces_match(recording, expected.p_signal.T)
+    assert recording.fs == expected.metadata.fs
+    assert list(recording.leads) == [signal.name for signal in expected.metadata.signals]
+    assert_pieces_match(recording, expected.signals.values.T)

@@ -108,7 +108,7 @@ def test_any_overlap_and_any_labels_survive_annotations(tmp_path_factory, seed, 
 
 def test_wfdb_sees_standard_symbols_and_rhythm_notes(tmp_path):
     write_table(make(), tmp_path / "a.skecg")
-    marks = wfdb.rdann(str(tmp_path / "a"), "skecg")
+    marks = wfdb.read_annotations(tmp_path / "a", annotator="skecg")
     assert "".join(s for s in marks.symbol if s not in '()pt"') == "+NS+V+Q+/N+N"
     notes = [note for s, note in zip(marks.symbol, marks.aux_note, strict=True) if s == "+"]
     assert notes == ["(N", "(OTHER", "(UNKNOWN", "(AFIB", "(AFL"]
@@ -157,7 +157,7 @@ def test_the_annotations_clock_counts_however_the_record_is_given(tmp_path, reso
     (tmp_path / "r.hea").write_text("r 1 125 100\nr.dat 16x2\n")
     (tmp_path / "r.dat").write_bytes(bytes(400))
     record = tmp_path / "r"
-    whole = wfdb.rdrecord(str(record), smooth_frames=False)
+    whole = wfdb.read_record(record, layout="expanded")
     for recording in (record, read_recording(record), Recording(np.zeros(200), 250), whole):
         table = read_table(path, recording)
         assert (table.fs, table["r_peak"].tolist()) == (250, [20, 180])

@@ -1,9 +1,9 @@
 import csv
-import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
@@ -13,11 +13,6 @@ from skecg.fiducials import POINTS
 from skecg.io import read_table, write_table
 from skecg.io.tables import facts
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", DeprecationWarning)
-    import wfdb
-
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:wfdb")
 NA = np.nan
 FRAMES = ["csv", "tsv", "parquet"]
 FORMATS = [*FRAMES, "q1c"]
@@ -185,9 +180,19 @@ def test_what_cannot_be_stored_leaves_no_file(tmp_path, table, name, message):
 
 def test_the_wfdb_package_reads_our_annotations(tmp_path):
     write_table(make([BEATS[0], np.add(BEATS[0], 70_000)]), tmp_path / "a.skecg")
-    marks = wfdb.rdann(str(tmp_path / "a"), "skecg")
-    assert ("".join(marks.symbol), marks.fs) == ("(p)(N)(t)" * 2, 257.5)
-    assert marks.sample[9:].tolist() == [70_000 + s for s in (0, 10, 20, 40, 50, 60, 90, 120, 150)]
+    marks = wfdb.read_annotations(tmp_path / "a", annotator="skecg")
+    assert ("".join(marks.symbol), marks.fs) == ('"' + "(p)(N)(t)" * 2, 257.5)
+    assert (marks.sample[0], marks.aux_note[0][:6]) == (0, "skecg:")
+    assert marks.sample[-9:].tolist() == [70_000 + s for s in (0, 10, 20, 40, 50, 60, 90, 120, 150)]
+
+
+def test_gaps_outlast_a_copy_by_the_wfdb_package(tmp_path):
+    table = make([BEATS[0]])
+    table.attrs["gaps"] = [[400, 450]]
+    write_table(table, tmp_path / "a.skecg")
+    wfdb.write_annotations(tmp_path / "b.skecg", wfdb.read_annotations(tmp_path / "a.skecg"))
+    assert_frame_equal(copy := read_table(tmp_path / "b.skecg"), table)
+    assert copy.gaps.tolist() == [[400, 450]]
 
 
 def test_marks_added_in_an_editor_count(tmp_path):

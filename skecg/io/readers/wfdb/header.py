@@ -1,7 +1,7 @@
 """Parse WFDB headers.
 
-The ``wfdb`` package takes 20 ms a header, several times the cost of delineating a strip, and
-reads a damaged rate as 250 Hz. This parser is strict and quick.
+The ``wfdb`` package takes five times as long for a header, is slow to import, and puts 250 Hz in
+place of a missing rate. This parser is strict and quick.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from skecg.io.readers.encoding import decode
+from skecg.io.readers.registry import WFDB_PACKAGE_ADVICE
 
 MAX_HEADER_BYTES = 2**24
 
@@ -64,6 +65,8 @@ def read_header(path: Path) -> Header:
         if os.fstat(file.fileno()).st_size > MAX_HEADER_BYTES:
             raise ValueError(f"{path.name} is too large to be a WFDB header.")
         text = decode(file.readall())
+    if text.lstrip().startswith("{"):
+        raise ValueError(f"{path.name} is a WFDB header in JSON. {WFDB_PACKAGE_ADVICE}")
     header, lines = Header(), []
     for line in map(str.strip, text.splitlines()):
         if line.startswith("#"):
@@ -84,7 +87,7 @@ def read_header(path: Path) -> Header:
                 header.segments.append((_local(segment), _count(frames)))
             else:
                 header.signals.append(_parse_signal(line))
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         raise ValueError(f"{path.name} is not a valid WFDB header at {line[:80]!r}.") from None
     if len(lines) - 1 < n_lines:
         kind = "segments" if "/" in name else "signals"

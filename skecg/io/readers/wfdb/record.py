@@ -11,19 +11,30 @@ from skecg.io.readers.settle import settle
 from skecg.io.readers.source import Source, reader_of
 from skecg.recording import Recording
 
+_CLASSES = (
+    "BaseRecord", "RecordData", "SegmentedRecordData", "SingleSegmentHeader", "MultiSegmentHeader"
+)  # fmt: skip
+_ADVICE = "Read it with wfdb.read_record, or pass its path."
+
 
 def is_wfdb_record(item: object) -> bool:
-    """Recognise a ``wfdb.Record`` or ``MultiRecord``, without the cost of importing ``wfdb``."""
+    """Recognise a record or header that ``wfdb`` has read, without the cost of importing it."""
     return any(
-        kind.__name__ == "BaseRecord" and kind.__module__.startswith("wfdb.")
+        kind.__name__ in _CLASSES and kind.__module__.startswith("wfdb.")
         for kind in type(item).__mro__
     )
 
 
 def from_wfdb_record(record: Any) -> Recording:
     """Return a record's ECG channels in physical units, chosen as they are from its files."""
+    import wfdb
+
+    if isinstance(record, wfdb.RecordData):
+        record = record.to_physical().to_legacy_record()
     if hasattr(record, "segments"):
-        raise ValueError("This is a wfdb.MultiRecord. Read it with m2s=True, or pass its path.")
+        raise ValueError(f"This wfdb record is still in segments. {_ADVICE}")
+    if not isinstance(record, wfdb.Record):
+        raise ValueError(f"This wfdb header has no samples. {_ADVICE}")
     per_frame = None
     if record.p_signal is not None:
         signals = record.p_signal.T
@@ -33,7 +44,7 @@ def from_wfdb_record(record: Any) -> Recording:
         signals = record.e_p_signal or record.dac(expanded=True)
         per_frame = record.samps_per_frame
     else:
-        raise ValueError("This wfdb.Record has no samples. Use wfdb.rdrecord, or pass its path.")
+        raise ValueError(f"This wfdb.Record has no samples. {_ADVICE}")
     names = [name or "" for name in record.sig_name or [""] * len(signals)]
     units = [unit or "" for unit in record.units or [""] * len(signals)]
     per_frame = per_frame or [1] * len(signals)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import stat
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -68,9 +67,7 @@ class Segment:
         return samples
 
     def _read_with_wfdb(self, start: int, stop: int, wanted: list[int]) -> Floats:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # its own use of pandas
-            import wfdb
+        import wfdb
 
         if self.header.extra_lines:
             raise ValueError(
@@ -81,17 +78,17 @@ class Segment:
         from_start = any(self.header.signals[i].format == 8 for i in wanted)
         whole = self.header.n_frames is None  # wfdb cannot seek in these
         first, distinct = 0 if from_start or whole else start, sorted(set(wanted))
-        record = wfdb.rdrecord(
-            str(self.path.with_suffix("")),
-            sampfrom=first,
-            sampto=None if whole else stop,
+        record = wfdb.read_record(
+            self.path.with_suffix(""),
+            layout="expanded",
+            start=first,
+            stop=None if whole else stop,
             channels=distinct,
-            smooth_frames=False,
         )
         pieces = []
         for i in wanted:
             n = self.header.signals[i].per_frame
-            samples = record.e_p_signal[distinct.index(i)]
+            samples = record.signals.values[distinct.index(i)]
             pieces.append(samples[(start - first) * n : (stop - first) * n])
         return np.array(pieces)
 
