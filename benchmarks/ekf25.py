@@ -104,7 +104,7 @@ def following() -> None:
     """Measure how much of a known change is reported, on LUDB after training on QTDB alone."""
     X, y = load_qtdb(leads=0, margin=2, return_X_y=True)
     blend = EKF25Delineator().fit(X, y)
-    beats = map(known_changes.median_beat, *load_ludb(leads="I", return_X_y=True))
+    beats = map(known_changes.median_beat, *load_ludb(leads="I", return_X_y=True), strict=True)
     clear = [beat for beat in beats if beat][:N_FOLLOWED]
     print(len(clear), "patients")
     rows = {}

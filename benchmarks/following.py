@@ -28,7 +28,9 @@ SETTINGS: dict[str, dict[str, dict[str, Any]]] = {
 def main() -> None:
     """Write each method's median slopes."""
     qtdb, ludb = load_qtdb(), load_ludb(leads="ii")
-    beats = [beat for beat in map(median_beat, ludb.data, ludb.target) if beat][:N_PATIENTS]
+    beats = [beat for beat in map(median_beat, ludb.data, ludb.target, strict=True) if beat][
+        :N_PATIENTS
+    ]
     for method in sys.argv[1:] or SETTINGS:
         rows = {}
         for label, params in SETTINGS[method].items():

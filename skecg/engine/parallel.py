@@ -9,14 +9,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 from skecg.recording import Recording
-
-T = TypeVar("T")
-R = TypeVar("R")
 
 _LARGEST_BATCH = 128
 _FIRST_LINE_S, _LINE_EVERY_S = 5.0, 30.0
@@ -65,7 +62,7 @@ def n_workers(n_jobs: int | None) -> int:
     return joblib.effective_n_jobs(n_jobs)
 
 
-def progress_bar(items: Iterable[T], total: int | None, unit: str, show: bool) -> Iterable[T]:
+def progress_bar[T](items: Iterable[T], total: int | None, unit: str, show: bool) -> Iterable[T]:
     """Wrap items in a progress bar that appears once the work has taken a second."""
     if not show or sys.stderr is None:  # there is none under pythonw on Windows
         return items
@@ -76,7 +73,7 @@ def progress_bar(items: Iterable[T], total: int | None, unit: str, show: bool) -
     return tqdm(items, total=total, unit=unit, delay=1, mininterval=0.2, leave=False)
 
 
-def _logged(items: Iterable[T], total: int | None, unit: str) -> Iterator[T]:
+def _logged[T](items: Iterable[T], total: int | None, unit: str) -> Iterator[T]:
     """Report progress in whole lines and seldom, since a log keeps every update."""
     from tqdm import tqdm
 
@@ -89,7 +86,7 @@ def _logged(items: Iterable[T], total: int | None, unit: str) -> Iterator[T]:
             due = elapsed + _LINE_EVERY_S
 
 
-def map_recordings(
+def map_recordings[R](
     work: Callable[[Any, int, bool], R], sources: Sequence[Any], n_jobs: int | None, verbose: int
 ) -> Iterable[R]:
     """Call ``work(source, n_jobs, progress)`` for each source. A lone one gets all the workers."""
@@ -110,7 +107,7 @@ def map_recordings(
     return progress_bar(results, len(sources), "recording", verbose > 0)
 
 
-def _batches(sources: Sequence[T], workers: int) -> list[Sequence[T]]:
+def _batches[T](sources: Sequence[T], workers: int) -> list[Sequence[T]]:
     """Group sources, since a task costs more than a strip. The last groups are the smallest."""
     batches, start = [], 0
     while start < len(sources):
@@ -120,11 +117,13 @@ def _batches(sources: Sequence[T], workers: int) -> list[Sequence[T]]:
     return batches
 
 
-def _each(work: Callable[[Any, int, bool], R], batch: Sequence[Any]) -> list[R]:
+def _each[R](work: Callable[[Any, int, bool], R], batch: Sequence[Any]) -> list[R]:
     return [work(source, 1, False) for source in batch]
 
 
-def map_chunks(work: Callable[[T], R], plan: Sequence[T], n_jobs: int, progress: bool) -> list[R]:
+def map_chunks[T, R](
+    work: Callable[[T], R], plan: Sequence[T], n_jobs: int, progress: bool
+) -> list[R]:
     """Call ``work`` for each chunk of one recording, on threads."""
     if len(plan) == 1:
         return [work(plan[0])]

@@ -130,8 +130,8 @@ class HRVFeatures(TableFeatures):
         if (label_codes(table, "beat_type") == UNLABELLED).all():
             return {}, ["no beat has a type"]
         values: dict[str, float] = {
-            "n_s_beats": is_type(table, "S").sum(),
-            "n_v_beats": is_type(table, "V").sum(),
+            "n_s_beats": int(is_type(table, "S").sum()),
+            "n_v_beats": int(is_type(table, "V").sum()),
         }
         r_peak = table.to_points()["r_peak"]
         beats = np.isfinite(r_peak)

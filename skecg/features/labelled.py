@@ -49,7 +49,8 @@ def run_lengths(flagged: Mask, follows: Mask) -> Indices:
 def pac_measures(atrial: Mask, follows: Mask, total_ms: float) -> dict[str, float]:
     """Return the rates of premature atrial beats and of their runs, and the longest run."""
     runs = run_lengths(atrial, follows)
-    rates = _rates("pac", atrial.sum(), total_ms) | _rates("pac_runs", (runs > 1).sum(), total_ms)
+    n_beats, n_runs = int(atrial.sum()), int((runs > 1).sum())
+    rates = _rates("pac", n_beats, total_ms) | _rates("pac_runs", n_runs, total_ms)
     return rates | {"longest_pac_run": float(runs.max(initial=0))}
 
 

@@ -167,7 +167,7 @@ class PWaveFeatures(TableFeatures):
         self._choose_features(tables)
         averages = [self._average(table) for table in tables]
         self._learn_reference(averages, y)
-        return self._stack(tables, map(self._describe, tables, averages))
+        return self._stack(tables, map(self._describe, tables, averages, strict=True))
 
     def _choose_features(self, tables: list[FiducialTable]) -> None:
         if self.energies not in ("raw", "log", "share"):

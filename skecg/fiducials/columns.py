@@ -1,7 +1,7 @@
 """Turn arrays into the columns of a table, and back.
 
 The ``DataFrame`` constructor takes about as long as delineating a short strip, so frames are
-built from ready blocks where pandas offers that.
+built from ready blocks.
 """
 
 from __future__ import annotations
@@ -13,14 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
+from pandas.api.internals import create_dataframe_from_blocks
 
 from skecg.arrays import Floats
 from skecg.points import POINTS, Points
-
-try:
-    from pandas.api.internals import create_dataframe_from_blocks
-except ImportError:  # before pandas 3
-    create_dataframe_from_blocks = None
 
 # The constructor's checks cost a fifth of a small table. pandas has no public way round them.
 _integer_array = getattr(pd.arrays.IntegerArray, "_simple_new", pd.arrays.IntegerArray)
@@ -88,8 +84,6 @@ def frame_of_arrays(arrays: Points, positions: Sequence[str]) -> pd.DataFrame:
 
 def _from_blocks(columns: dict[str, Any], n_rows: int) -> pd.DataFrame:
     """Return a frame of nullable integers and plain arrays, which it may hold themselves."""
-    if create_dataframe_from_blocks is None:
-        return pd.DataFrame(columns, copy=False)
     names, places = _layout(tuple(columns))
     blocks, floats = [], {}
     for at, values in enumerate(columns.values()):
@@ -107,7 +101,7 @@ def _from_blocks(columns: dict[str, Any], n_rows: int) -> pd.DataFrame:
 
 def _to_nullable(samples: Floats) -> Iterable[Any]:
     absent = ~np.isfinite(samples)
-    return map(_integer_array, np.where(absent, 0, samples).astype(np.int64), absent)
+    return map(_integer_array, np.where(absent, 0, samples).astype(np.int64), absent, strict=True)
 
 
 def _copy(values: Any) -> Any:

@@ -189,7 +189,7 @@ def _is_signal_file(path: Path) -> bool:
     header = path.with_suffix(".hea")
     try:
         return any(signal.file == path.name for signal in read_header(header).signals)
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return header.is_file()  # reading the header then says what is wrong with it
 
 

@@ -78,7 +78,7 @@ class CachedDelineator(TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
         batch = items[chosen] if isinstance(items, np.ndarray) else [items[i] for i in chosen]
         try:
             return dict(zip(chosen, self.estimator_.transform(batch), strict=True))
-        except (ValueError, OSError):
+        except ValueError, OSError:
             # A delineator gives up only if it can read nothing, but it was not shown the cached
             # recordings. Beside one of those, it skips the bad ones with a warning.
             cached = sorted(set(range(len(items))) - set(chosen))

@@ -108,7 +108,7 @@ def test_states_follow_each_beats_own_t_wave():
 @pytest.mark.parametrize("change", tracking.CHANGES)
 def test_real_waves_are_followed(change, data_home):
     X, y = load_ludb(records=range(1, 10), leads="ii", return_X_y=True, data_home=data_home)
-    beats = [beat for beat in map(tracking.median_beat, X, y) if beat]
+    beats = [beat for beat in map(tracking.median_beat, X, y, strict=True) if beat]
     assert len(beats) >= 3
     ekf = EKF25Delineator.shipped()
     slope = np.median([tracking.slope(ekf, beat, tracking.CHANGES[change]) for beat in beats])

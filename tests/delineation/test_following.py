@@ -30,7 +30,7 @@ def gaussians(t, waves):
 @each_method
 def test_a_change_is_reported_in_its_own_beat(make, data_home):
     X, y = load_ludb(leads="ii", records=PATIENTS, return_X_y=True, data_home=data_home)
-    beats = [beat for beat in map(tracking.median_beat, X, y) if beat]
+    beats = [beat for beat in map(tracking.median_beat, X, y, strict=True) if beat]
     assert len(beats) >= 4
     for name, change in tracking.CHANGES.items():
         slope = np.median([tracking.slope(make(), beat, change) for beat in beats])

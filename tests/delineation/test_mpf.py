@@ -181,7 +181,9 @@ def test_reconstruction_removes_noise_between_the_complexes():
     x[-720:-360] = np.nan
     rebuilt = MPFDelineator(fs=360).fit([x]).reconstruct(x)
     np.testing.assert_array_equal(np.isnan(rebuilt), np.isnan(x))
-    between = np.r_[tuple(map(slice, truth["qrs_off"][:25] + 5, truth["qrs_on"][1:26] - 5))]
+    between = np.r_[
+        tuple(map(slice, truth["qrs_off"][:25] + 5, truth["qrs_on"][1:26] - 5, strict=True))
+    ]
     target = prepare_lead(clean.signal, 360).native
     assert np.var((rebuilt - target)[between]) < 0.15 * np.var((x - clean.signal)[between])
 

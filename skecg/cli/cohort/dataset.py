@@ -111,7 +111,7 @@ class Dataset(Store):
             with open(part, "rb") as file:
                 footer: Any = self._parquet.read_metadata(file).metadata
             return [Member(*fields) for fields in json.loads(footer[_MEMBERS])]
-        except (OSError, ValueError, KeyError, TypeError):
+        except OSError, ValueError, KeyError, TypeError:
             raise ValueError(
                 f"{part} is damaged, or another program wrote it. Delete it, and the next run "
                 "does its recordings again."

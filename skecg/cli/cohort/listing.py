@@ -122,6 +122,6 @@ def _stamp(path: str) -> tuple[int, int]:
             statuses = [os.stat(path), os.stat(signal)]
         else:
             statuses = [os.stat(file) for file in recording_files(path)]
-    except (OSError, ValueError):  # it fails when it is read, with the reason
+    except OSError, ValueError:  # it fails when it is read, with the reason
         return 0, 0
     return sum(s.st_size for s in statuses), max(s.st_mtime_ns for s in statuses)

@@ -70,7 +70,7 @@ def claim_folder(file: Path, settings: Settings) -> None:
     if file.exists():
         try:
             before = dict(json.loads(file.read_bytes()))
-        except (ValueError, TypeError):
+        except ValueError, TypeError:
             raise ValueError(f"{file} is damaged: choose a new output.") from None
         check_unchanged(before, settings, file.parent)
         for leftover in file.parent.rglob(".*.part.*"):  # of a run that was killed while it wrote

@@ -130,7 +130,7 @@ def solve(moments: Signal, choice: Choice) -> Coefficients:
 
 def solve_blend(moments: Signal, choices: Sequence[Choice]) -> Blend:
     """Solve for all six boundaries."""
-    beta, gamma, width = np.transpose(list(map(solve, moments, choices)))
+    beta, gamma, width = np.transpose(list(map(solve, moments, choices, strict=True)))
     return Blend(beta[BLENDED], gamma[BLENDED], width)
 
 

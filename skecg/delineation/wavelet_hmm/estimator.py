@@ -299,7 +299,9 @@ class WaveletHMMSegmenter(BaseDelineator):
             self.bandwidth_ = np.array([model.rule_of_thumb(level) for level in histograms])
         else:
             self.bandwidth_ = np.full((len(levels), N_STATES), float(self.bandwidth))
-        self.densities_ = np.array(list(map(model.kernel_densities, histograms, self.bandwidth_)))
+        self.densities_ = np.array(
+            list(map(model.kernel_densities, histograms, self.bandwidth_, strict=True))
+        )
         self.transitions_ = np.array(
             list(map(model.transition_matrix, parameters["transitions"][rows]))
         )

@@ -62,11 +62,12 @@ def dominant_family(
 
 def _lead_weights(slopes: Floats32, positions: Indices, half: int) -> Floats32:
     """Bring the leads to one size whatever their units, and turn down the noisy ones."""
-    at_qrs = median(np.square(windows(slopes, positions - half, 2 * half)).mean(axis=2), axis=1)
+    power = np.square(windows(slopes, positions - half, 2 * half)).mean(axis=2, dtype=np.float32)
+    at_qrs = median(power, axis=1)
     beside = windows(slopes, np.concatenate([positions - 2 * half, positions + half]), half)
-    noise = np.square(beside).mean(axis=(1, 2))
+    noise = np.square(beside).mean(axis=(1, 2), dtype=np.float32)
     clarity = at_qrs / (at_qrs + 10 * noise + 1e-36)
-    return clarity / np.sqrt(at_qrs + 1e-36)
+    return np.divide(clarity, np.sqrt(at_qrs + 1e-36), dtype=np.float32)
 
 
 def _centres_of_energy(energy: Floats32, positions: Indices, half: int) -> Indices:

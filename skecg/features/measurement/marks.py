@@ -99,7 +99,8 @@ def posteriors(scores: Floats32) -> Floats32:
 def estimate(networks: Sequence[Network], beat: spatial.Beat) -> Estimate:
     """Return the mean and the spread of each boundary, from the mean of the networks' scores."""
     curves = np.rint(ONE * spatial.spatial_curves(beat)).astype(np.int16)
-    scores = np.array([network.run(curves) for network in networks], np.float32).mean(axis=0) / ONE
+    each = np.array([network.run(curves) for network in networks], np.float32)
+    scores: Floats32 = each.mean(axis=0) / np.float32(ONE)
     [p] = posteriors(scores[None])
     times = p @ TIMES_MS
     spreads = np.sqrt((p * np.square(TIMES_MS - times[:, None])).sum(axis=1))

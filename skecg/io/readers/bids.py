@@ -27,7 +27,7 @@ def open_bids(path: Path, channels: Channels = None) -> Source:
         try:
             with file.open("rb") as stream:
                 sidecar.update(json.loads(decode(stream.read(_MAX_SIDECAR_BYTES))))
-        except (ValueError, TypeError, RecursionError):
+        except ValueError, TypeError, RecursionError:
             raise ValueError(f"its sidecar {file.name} is not valid JSON.") from None
     names, fs = sidecar.get("Columns"), sidecar.get("SamplingFrequency")
     if not isinstance(names, list) or not isinstance(fs, int | float):

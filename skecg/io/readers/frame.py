@@ -104,7 +104,7 @@ def _with_plain_type(values: pd.Series) -> pd.Series:
     if values.dtype.kind in "OU":
         try:
             return pd.to_numeric(values.astype(object))
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             pass
     return values
 

@@ -39,7 +39,7 @@ def open_xlsx(path: Path, channels: Channels = None) -> Source:
                 check_parsed_size(sum(member.file_size for member in archive.infolist()))
             try:
                 book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            except (ValueError, OSError, TypeError):
+            except ValueError, OSError, TypeError:
                 raise ValueError(_NOT_A_WORKBOOK) from None
             for sheet in book.worksheets:
                 rows = _Rows(sheet)
@@ -47,7 +47,7 @@ def open_xlsx(path: Path, channels: Channels = None) -> Source:
                     sources[sheet.title] = read_blocks(rows.blocks(), channels)
                 except ValueError as error:
                     errors.append((rows.count, str(error)))
-        except (zipfile.BadZipFile, zlib.error, KeyError, SyntaxError, EOFError, RuntimeError):
+        except zipfile.BadZipFile, zlib.error, KeyError, SyntaxError, EOFError, RuntimeError:
             raise ValueError(_NOT_A_WORKBOOK) from None
     return _choose_sheet(list(sources.values()), errors)
 

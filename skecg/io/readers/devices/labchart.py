@@ -40,7 +40,7 @@ class _Header:
         """Return when the block began, or NaN."""
         try:
             return to_number(self.fields["ExcelDateTime"][0]) * _SECONDS_A_DAY
-        except (LookupError, ValueError):
+        except LookupError, ValueError:
             return np.nan
 
 

@@ -44,7 +44,7 @@ class OpenSignals(Export):
             return None
         try:
             export = cls(list(json.loads(text).values()))
-        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
+        except ValueError, LookupError, TypeError, AttributeError, ArithmeticError:
             raise ValueError(
                 "its OpenSignals header, the line of JSON that names the columns, is missing or "
                 "damaged. Export it again without editing it."

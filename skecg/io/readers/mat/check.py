@@ -37,7 +37,7 @@ def check_mat(data: bytes) -> None:
             if kind != _MATRIX:
                 raise ValueError(_DAMAGED)
             _check_matrix(body, order)
-    except (struct.error, zlib.error, IndexError):
+    except struct.error, zlib.error, IndexError:
         raise ValueError(_DAMAGED) from None
 
 

@@ -27,7 +27,7 @@ def open_mat_hdf5(path: Path, channels: Channels = None) -> Source:
     try:
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
             variables = dict(_Loader(file).walk(file, "", 0))
-    except (OSError, KeyError, RuntimeError, TypeError, OverflowError):
+    except OSError, KeyError, RuntimeError, TypeError, OverflowError:
         raise ValueError("it is a truncated or damaged MATLAB 7.3 file.") from None
     return find_source(variables, channels)
 

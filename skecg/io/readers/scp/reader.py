@@ -57,7 +57,7 @@ def open_scp(path: Path, channels: Channels = None) -> Source:
     try:
         file = _File(path.read_bytes())
         leads = [file.read_lead(i) for i in range(len(file.spans))]
-    except (struct.error, IndexError):
+    except struct.error, IndexError:
         raise ValueError(_DAMAGED) from None
     return resting_source(leads, file.fs, channels).with_warnings(file.warnings[:1])
 

@@ -5,15 +5,12 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
-from typing import TypeVar
 
 from skecg.io.readers.clock import TIME_NAME, stated_rates, time_unit
 from skecg.io.readers.table import ECG_UNITS, Column, Kind, split_unit
 from skecg.io.readers.text.cells import is_date, is_missing, is_time, is_value, split
 from skecg.io.readers.units import is_foreign
 from skecg.leads import is_ecg
-
-_T = TypeVar("_T")
 
 COMMENTS = ("#", "%", "//")
 #: The delimiter of one column of numbers with decimal commas: no line holds it.
@@ -96,7 +93,7 @@ def find_layout(lines: list[str], delimiter: str) -> Layout:
     return Layout(delimiter, start, columns, sample)
 
 
-def _spread(items: list[_T], count: int) -> list[_T]:
+def _spread[T](items: list[T], count: int) -> list[T]:
     return items[:: max(len(items) // count, 1)]
 
 

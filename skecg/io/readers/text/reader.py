@@ -35,7 +35,7 @@ def open_text(path: Path, channels: Channels = None, export: Export | None = Non
     try:
         with open_decoded(path) as file:
             return read_blocks(_split_blocks(file), channels, export)
-    except (gzip.BadGzipFile, EOFError, zlib.error):
+    except gzip.BadGzipFile, EOFError, zlib.error:
         raise ValueError("it is a truncated or damaged gzip file.") from None
 
 
