@@ -4,8 +4,6 @@ Each recording is delineated and measured once, which uses no label. All that is
 reference shape, imputation, scaling, selection and the LDA) is fitted inside each fold.
 """
 
-from __future__ import annotations
-
 import argparse
 import warnings
 from typing import Any, Self

@@ -5,8 +5,6 @@ The file is then damaged at random: it may be read or refused, but must not cras
 take long. Findings are kept in a temporary folder, and make the exit status 1.
 """
 
-from __future__ import annotations
-
 import argparse
 import random
 import re

@@ -4,8 +4,6 @@ Importing scikit-learn and numba, and compiling a kernel, make so many objects t
 would search all of memory again and again. That was a fifth of a short run.
 """
 
-from __future__ import annotations
-
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Read and build the columns of a fiducial table that hold beat types and rhythms."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the name of a lead or channel means."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from functools import lru_cache

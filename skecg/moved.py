@@ -1,7 +1,5 @@
 """Keep the module paths of earlier releases importable, for programs and pickles that name them."""
 
-from __future__ import annotations
-
 import sys
 from importlib import import_module
 from importlib.machinery import ModuleSpec

@@ -1,7 +1,5 @@
 """The names of a beat's points, intervals and labels, and the pairing of two lists of points."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """One ECG recording: samples, rate and lead names."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from numbers import Integral, Real

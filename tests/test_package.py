@@ -1,6 +1,8 @@
 """The package's shape: what imports what, and what importing costs."""
 
 import ast
+import inspect
+import pkgutil
 import re
 import shutil
 import subprocess
@@ -142,6 +144,16 @@ def test_text_files_name_their_encoding():
 
 def test_every_public_name_loads():
     assert all(getattr(skecg, name) for name in dir(skecg))
+
+
+def test_every_signature_can_be_inspected():
+    """A module that imports under TYPE_CHECKING needs ``from __future__ import annotations``."""
+    names = [module.name for module in pkgutil.walk_packages([str(SOURCE)], "skecg.")]
+    modules = [import_module(name) for name in names if not name.endswith("__main__")]
+    members = [each for module in modules for each in vars(module).values()]
+    members += [each for kind in members if inspect.isclass(kind) for each in vars(kind).values()]
+    own = [f for f in members if inspect.isfunction(f) and f.__module__.startswith("skecg.")]
+    assert len([inspect.signature(function) for function in own]) > 1000
 
 
 @pytest.mark.parametrize(("old", "new"), MOVED.items())

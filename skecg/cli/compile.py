@@ -1,7 +1,5 @@
 """``skecg compile``."""
 
-from __future__ import annotations
-
 import argparse
 import logging
 import time

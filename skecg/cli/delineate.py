@@ -1,7 +1,5 @@
 """``skecg delineate``."""
 
-from __future__ import annotations
-
 import argparse
 import shutil
 import sys

@@ -1,7 +1,5 @@
 """``skecg demo``."""
 
-from __future__ import annotations
-
 import argparse
 
 from sleepecg import get_toy_ecg

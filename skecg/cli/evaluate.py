@@ -1,7 +1,5 @@
 """``skecg evaluate``."""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any
 

@@ -1,7 +1,5 @@
 """``skecg measure``."""
 
-from __future__ import annotations
-
 import argparse
 import warnings
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Write measurements with one row a recording, as CSV or Parquet."""
 
-from __future__ import annotations
-
 import csv
 import math
 import re

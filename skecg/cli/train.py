@@ -1,7 +1,5 @@
 """``skecg train``."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,7 +1,5 @@
 """``skecg view``."""
 
-from __future__ import annotations
-
 import argparse
 import signal
 import threading

@@ -1,7 +1,5 @@
 """The PAF Prediction Challenge Database."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """The MIT-BIH Arrhythmia and Supraventricular Arrhythmia Databases, with every beat typed."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import Any
 

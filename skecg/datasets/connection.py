@@ -1,7 +1,5 @@
 """Download files over one connection, and try again when the server or the network falters."""
 
-from __future__ import annotations
-
 import hashlib
 import time
 from datetime import UTC, datetime

@@ -1,7 +1,5 @@
 """Noise at a chosen signal-to-noise ratio."""
 
-from __future__ import annotations
-
 import math
 from fractions import Fraction
 from numbers import Real

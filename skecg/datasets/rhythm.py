@@ -1,7 +1,5 @@
 """When the simulator's beats fall."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

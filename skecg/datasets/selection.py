@@ -1,7 +1,5 @@
 """Choose among a database's records."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from numbers import Integral
 from pathlib import PurePosixPath

@@ -1,7 +1,5 @@
 """Simulated ECG with known fiducial points."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Mapping
 from numbers import Real

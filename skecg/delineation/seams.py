@@ -1,7 +1,5 @@
 """Keep successive beats apart, for the methods whose model has no P wave on a T wave."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.fiducials import Points

@@ -1,7 +1,5 @@
 """Turn a batch of sources into tables, so that one bad recording does not end it."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial

@@ -1,7 +1,5 @@
 """Make a method's points keep the table's promises: in the signal, in order, and real."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

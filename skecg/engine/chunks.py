@@ -1,7 +1,5 @@
 """Cut a recording into overlapping chunks of clean leads, and join the beats found in them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple

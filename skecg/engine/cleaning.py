@@ -1,7 +1,5 @@
 """Divide raw samples into gaps, each with its cause, and the clean leads between them."""
 
-from __future__ import annotations
-
 from itertools import pairwise, product
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Say what is suspicious about a result: no beats, an impossible rate, or an animal's heart."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Annotated leads, as a method's ``_learn`` sees them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise

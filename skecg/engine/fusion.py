@@ -1,7 +1,5 @@
 """One table from the beats that several leads gave."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The stretches of a recording that cannot be read, each with its cause."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Turn what users pass as ``X``, ``y`` and hyperparameters into checked values."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from numbers import Real

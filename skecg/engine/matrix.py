@@ -1,7 +1,5 @@
 """The eleven points as the rows of one array, and the loops that tidy them in place."""
 
-from __future__ import annotations
-
 import numpy as np
 from numba import njit
 

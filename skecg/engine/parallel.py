@@ -1,7 +1,5 @@
 """Spread recordings and chunks over workers."""
 
-from __future__ import annotations
-
 import sys
 import threading
 import time

@@ -1,7 +1,5 @@
 """Tell a heart that paused from a stretch in which its beats could not be found."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

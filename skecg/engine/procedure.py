@@ -1,7 +1,5 @@
 """The steps from a recording to its table, without the estimator around them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 

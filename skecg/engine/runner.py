@@ -1,7 +1,5 @@
 """Run a function of clean leads over one whole recording, chunk by chunk."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain

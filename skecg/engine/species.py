@@ -1,7 +1,5 @@
 """Hearts that beat faster than a person's: how much faster, and how to notice one."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.arrays import Signal

@@ -4,8 +4,6 @@ The member ``header`` holds the format's version, the class's name and its hyper
 other member is one learned array. Nothing is pickled, so opening a file runs no code from it.
 """
 
-from __future__ import annotations
-
 import io
 import json
 import math

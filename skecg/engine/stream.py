@@ -1,7 +1,5 @@
 """What every running delineation does: take samples in pieces, and hand back finished beats."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 

@@ -1,7 +1,5 @@
 """A delineator's result as plain arrays, and the table that is built from them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 

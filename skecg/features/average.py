@@ -1,7 +1,5 @@
 """The signal-averaged P wave of a recording."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """What the transformers from fiducial tables to one row a recording share."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Integral

@@ -1,7 +1,5 @@
 """Tell which beats of a table are clean, premature, or of the usual shape."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

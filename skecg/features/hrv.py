@@ -1,7 +1,5 @@
 """Heart-rate variability of the normal-to-normal intervals."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

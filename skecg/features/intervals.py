@@ -1,7 +1,5 @@
 """A summary of each recording's intervals."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

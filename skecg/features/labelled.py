@@ -1,7 +1,5 @@
 """What the labels of a table say about the whole recording: ectopic beats, their runs, and AF."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.arrays import Indices, Mask

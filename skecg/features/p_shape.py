@@ -1,7 +1,5 @@
 """Measures of one isolated P wave, given with one sample a millisecond from onset to offset."""
 
-from __future__ import annotations
-
 import math
 from functools import cache
 

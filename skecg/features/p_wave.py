@@ -1,7 +1,5 @@
 """P-wave features of Lepage et al. (2001), and today's usual indices."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import Self
 

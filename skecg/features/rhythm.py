@@ -1,7 +1,5 @@
 """Premature beats, the irregularity of the rhythm, and the burden of AF."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from numbers import Real
 

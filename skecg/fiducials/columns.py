@@ -4,8 +4,6 @@ The ``DataFrame`` constructor takes about as long as delineating a short strip, 
 built from ready blocks.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any

@@ -1,7 +1,5 @@
 """Write a file so that it is either complete or absent."""
 
-from __future__ import annotations
-
 import errno
 import os
 import stat

@@ -3,8 +3,6 @@
 It is a folder of numbered parts. Each part is a file of many tables, as ``write_table`` makes it.
 """
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """Find the recordings in a folder, and the files that make up a recording."""
 
-from __future__ import annotations
-
 import errno
 import os
 import re

@@ -4,8 +4,6 @@ Files are compared by identity and judged by their content, so a link or another
 path changes nothing.
 """
 
-from __future__ import annotations
-
 import os
 import re
 import zipfile

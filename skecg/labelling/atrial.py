@@ -1,7 +1,5 @@
 """Uncover the atria's signal, and describe the P wave before each beat."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

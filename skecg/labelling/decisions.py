@@ -1,7 +1,5 @@
 """Turn the networks' probabilities into one beat type and one rhythm a beat."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from functools import reduce

@@ -1,7 +1,5 @@
 """Turn a fiducial table and its signal into one row of numbers a beat."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """The transformer that adds beat types and rhythms to fiducial tables."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Iterator
 from functools import cache

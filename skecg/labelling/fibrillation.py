@@ -1,7 +1,5 @@
 """Describe the signal between the complexes, in which AF and flutter show their waves."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

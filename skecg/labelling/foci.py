@@ -5,8 +5,6 @@ Some come with a clear pause or a hidden P wave and some do not, so their joint 
 than that of any one. Noise departs in a new way each time, and keeps its own verdict.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@ Saved networks read the numbers by position, and as many as they were trained on
 remove one, and add new ones at the end only. Each is explained where it is computed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

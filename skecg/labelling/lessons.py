@@ -1,7 +1,5 @@
 """Turn delineated tables and their reference labels into trained networks."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Gather what the delineator found of each beat, and describe it."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

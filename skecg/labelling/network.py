@@ -8,8 +8,6 @@ to it, and the last one gives the logits of the classes. Arrays are float32. A l
 the members of an ensemble, which are trained apart and whose logits are averaged.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

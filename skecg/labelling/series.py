@@ -1,7 +1,5 @@
 """Running summaries of a series with one value a beat, in which NaN is unknown."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

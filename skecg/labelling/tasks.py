@@ -1,7 +1,5 @@
 """The labeller's two networks: what each one sees, what it tells, and how it is stored."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple

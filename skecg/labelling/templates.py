@@ -1,7 +1,5 @@
 """Find a patient's dominant beat, align every beat with it, and compare windows of beats."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

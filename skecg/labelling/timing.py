@@ -1,7 +1,5 @@
 """Describe when each beat comes, against the rhythm around it."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

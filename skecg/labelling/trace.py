@@ -3,8 +3,6 @@
 Time here is a person's: an animal's recording is read as if it had been slowed down.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Train the network by gradient descent, on beats whose class may be only partly known."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

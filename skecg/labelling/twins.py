@@ -4,8 +4,6 @@ An ectopic focus fires again and again, mostly early and without a P wave. An ar
 and the twins of a beat with bundle branch block come on time.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

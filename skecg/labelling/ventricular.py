@@ -1,7 +1,5 @@
 """Describe each beat's QRS complex and T wave, against the patient's dominant beat."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Score beat types as ANSI/AAMI EC57 does: beat by beat, with missed and false beats counted."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Pair detected points with reference points."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 

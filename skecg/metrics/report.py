@@ -1,7 +1,5 @@
 """The table of detection rates and errors that delineation papers print."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Single figures of merit, for model selection."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any

@@ -1,7 +1,5 @@
 """The size of a signal over blocks of two seconds, and its running level over several blocks."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Find samples that hold no ECG: missing, stuck, or thrown far off scale."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,7 +1,5 @@
 """Filters that shift nothing in time: baseline, mains, pacing spikes and resampling."""
 
-from __future__ import annotations
-
 import math
 from fractions import Fraction
 from functools import lru_cache

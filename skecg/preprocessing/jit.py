@@ -5,8 +5,6 @@ allocation, slicing and even ``min`` and ``max`` to their callers, since numba c
 those too.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 #: For kernels that may allocate. A division by zero gives infinity or NaN, as in numpy.

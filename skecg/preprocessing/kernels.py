@@ -1,7 +1,5 @@
 """The loops that clean every lead and judge every beat."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

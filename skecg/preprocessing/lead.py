@@ -1,7 +1,5 @@
 """The clean lead that a method's own code sees."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

@@ -3,8 +3,6 @@
 This runs on import, before the first kernel is defined.
 """
 
-from __future__ import annotations
-
 import atexit
 import contextlib
 import logging

@@ -3,8 +3,6 @@
 A network can misjudge a kind of trace that it never saw, but noise does not repeat itself.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.arrays import Floats, Indices, Mask, Signal

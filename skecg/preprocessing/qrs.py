@@ -1,7 +1,5 @@
 """Pan-Tompkins QRS detection, for the methods whose papers take the beats as given."""
 
-from __future__ import annotations
-
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray

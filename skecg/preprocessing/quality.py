@@ -1,7 +1,5 @@
 """Tell heartbeats from what a detector finds in noise."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

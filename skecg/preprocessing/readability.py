@@ -4,8 +4,6 @@ A small U-Net reads the same features as the default delineator's. It is rebuilt
 ``scripts/rebuild_readability.py``.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cache
 from pathlib import Path

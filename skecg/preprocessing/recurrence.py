@@ -1,7 +1,5 @@
 """Tell P waves from fibrillation and noise: a P wave recurs at the same time before each QRS."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """An adaptive threshold that picks the beats from a curve which peaks at each QRS."""
 
-from __future__ import annotations
-
 import numpy as np
 from numba import njit
 

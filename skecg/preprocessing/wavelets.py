@@ -1,7 +1,5 @@
 """The undecimated wavelet transform, with every level lined up with the signal."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A pipeline step that delineates each recording only once."""
 
-from __future__ import annotations
-
 import os
 from typing import Any, Self
 

@@ -1,7 +1,5 @@
 """Sensitivity, specificity, and the evaluation of Lepage et al. (2001)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from numbers import Integral, Real
 from typing import Any

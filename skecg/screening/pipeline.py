@@ -1,7 +1,5 @@
 """The AF screening pipeline."""
 
-from __future__ import annotations
-
 import os
 
 from joblib import Memory

@@ -1,7 +1,5 @@
 """Forward selection of features by Fisher's criterion."""
 
-from __future__ import annotations
-
 from numbers import Integral
 from typing import Self
 

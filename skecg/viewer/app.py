@@ -1,7 +1,5 @@
 """Start a viewer, wait for it and close it."""
 
-from __future__ import annotations
-
 import os
 import sys
 import threading

@@ -1,7 +1,5 @@
 """Edits of single beats. Each function returns the change, and does not make it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from skecg.points import BEAT_TYPES, WAVES

@@ -1,7 +1,5 @@
 """Choose the file that a review is saved in, and recognise the work of an earlier one."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 import re

@@ -1,7 +1,5 @@
 """What the page is told about the marks: one window's, one beat's, and the whole record's."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import asdict
 from typing import Any

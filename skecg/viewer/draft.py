@@ -5,8 +5,6 @@ and every step since. SQLite makes each step whole or absent, whenever the proce
 its lock keeps a second viewer out for as long as the first one lives.
 """
 
-from __future__ import annotations
-
 import sqlite3
 import tempfile
 from collections.abc import Iterator

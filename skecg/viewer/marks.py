@@ -1,7 +1,5 @@
 """The marks under review, and the changes that can be made to them and taken back."""
 
-from __future__ import annotations
-
 import json
 import math
 from dataclasses import asdict, dataclass, field, replace

@@ -1,7 +1,5 @@
 """Find the row that a key goes to."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.viewer.display import ECTOPIC_TYPES

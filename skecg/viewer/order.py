@@ -5,8 +5,6 @@ own: one QRS and T end before the next QRS begins, and one P wave before the nex
 lie on the T wave or the QRS before it, and one with no QRS of its own may lie anywhere.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Tell how far a delineator has come, from how far it has read."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 from skecg.arrays import Floats

@@ -1,7 +1,5 @@
 """One review: its marks, their history, and saving."""
 
-from __future__ import annotations
-
 from skecg.fiducials import FiducialTable
 from skecg.io import atomic_path, write_table
 from skecg.recording import Recording

@@ -1,7 +1,5 @@
 """The requests that the page makes, and who may make them."""
 
-from __future__ import annotations
-
 import inspect
 import secrets
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Serve a workspace on loopback, from a thread."""
 
-from __future__ import annotations
-
 import secrets
 import socket
 import threading

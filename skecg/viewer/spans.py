@@ -1,7 +1,5 @@
 """Sets of samples, as sorted lists of stretches ``[start, stop)``."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Edits of stretches of the recording. Each function returns the change, and does not make it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from skecg.engine.gaps import Gap, clip_gaps, join_gaps

@@ -1,7 +1,5 @@
 """Turn a table into marks that can be edited, and the edited marks into a table again."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray

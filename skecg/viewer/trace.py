@@ -1,7 +1,5 @@
 """Read windows of the signal for drawing."""
 
-from __future__ import annotations
-
 import base64
 import math
 from collections.abc import Sequence

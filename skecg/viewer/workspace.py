@@ -1,7 +1,5 @@
 """What a viewer holds: the signal at once, and the review when its marks are ready."""
 
-from __future__ import annotations
-
 import threading
 import warnings
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """One Parquet dataset for a cohort: a folder of parts, each with the tables of many recordings."""
 
-from __future__ import annotations
-
 import json
 import time
 from pathlib import Path

@@ -1,7 +1,5 @@
 """A folder with one table a recording. The tables themselves record what is done."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

@@ -10,8 +10,6 @@ The journal lies beside the table and has one JSON object a line:
 A line that a kill has cut short is ignored.
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Find and name the recordings of a cohort."""
 
-from __future__ import annotations
-
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence

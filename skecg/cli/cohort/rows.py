@@ -3,8 +3,6 @@
 The layout is that of :mod:`skecg.io.tables.frames`. Tests hold the two to the same output.
 """
 
-from __future__ import annotations
-
 import csv
 import io
 import json

@@ -1,7 +1,5 @@
 """Run a task over the recordings that a store still lacks, and report how it went."""
 
-from __future__ import annotations
-
 import argparse
 import os
 import shutil

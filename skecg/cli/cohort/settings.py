@@ -1,7 +1,5 @@
 """The settings of a cohort run, kept with its results so that resuming never mixes two kinds."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from pathlib import Path

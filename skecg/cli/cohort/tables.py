@@ -1,7 +1,5 @@
 """``skecg delineate`` for a folder."""
 
-from __future__ import annotations
-
 import argparse
 import warnings
 from dataclasses import dataclass

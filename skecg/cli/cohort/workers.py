@@ -1,7 +1,5 @@
 """Apply a task to the recordings of a cohort: here, in other processes, or on a Dask cluster."""
 
-from __future__ import annotations
-
 import threading
 import uuid
 import warnings

@@ -3,8 +3,6 @@
 Every constant here is tuned. Costs are in heights of the QRS.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 

@@ -5,8 +5,6 @@ any coefficients follows from the 5 by 5 moments of those terms and the mark. Th
 is stored. Whichever coefficients a user fixes, the others can then be chosen to suit them.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The EKF25 estimator."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Sequence
 from numbers import Integral, Real

@@ -3,8 +3,6 @@
 The paper does not say how its filter starts. Every constant here is tuned.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -6,8 +6,6 @@ and one of five EKF17. Every change of the covariance writes both triangles with
 arithmetic, so it is symmetric to the last bit.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

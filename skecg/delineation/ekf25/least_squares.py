@@ -3,8 +3,6 @@
 SciPy's solver would take most of the run time.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

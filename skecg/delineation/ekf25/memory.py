@@ -3,8 +3,6 @@
 A search clones its estimator for every candidate, so the memory belongs to the process.
 """
 
-from __future__ import annotations
-
 import hashlib
 import threading
 from collections import OrderedDict

@@ -1,7 +1,5 @@
 """The Gaussians, and the paper's rules for reading fiducial points off them: (4) to (6)."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -4,8 +4,6 @@ An *offset* is a time from the R peak in a group's typical beat. Times the group
 it is the paper's phase.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Read the fiducial points off the filter's states: the later blocks of the paper's figure 1."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -4,8 +4,6 @@ Plain least squares spends a spare Gaussian on the ST level or the U wave, or pl
 against each other. The curve then fits, but its spreads say nothing about the boundaries.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 

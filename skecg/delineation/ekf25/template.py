@@ -1,7 +1,5 @@
 """Our addition: what a group's mean beat tells the filter about its shape, noise and waves."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Run the filter over a lead: the first block of the paper's figure 1."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

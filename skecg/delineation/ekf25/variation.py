@@ -4,8 +4,6 @@ The paper gives each parameter a noise u of its own and does not state the varia
 grows, moves or stretches mostly as a whole, and carries its part of the misfit along.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

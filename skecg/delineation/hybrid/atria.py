@@ -1,7 +1,5 @@
 """Weigh the atrial track's candidate P waves, given the beats. Times are in samples at 250 Hz."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

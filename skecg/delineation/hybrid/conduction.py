@@ -1,7 +1,5 @@
 """Decide which P wave belongs to which QRS. Times are in samples at 250 Hz."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.arrays import Floats, Indices, Mask

@@ -1,7 +1,5 @@
 """From the logits of both tracks to rows of a table."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

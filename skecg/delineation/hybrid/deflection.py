@@ -4,8 +4,6 @@ Where R and S are nearly equal, breathing decides which is larger. A mark that h
 would add tens of ms to the change from one RR interval to the next.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.arrays import Floats, Indices, Mask, Signal

@@ -1,7 +1,5 @@
 """The hybrid delineator's parameters, fit and outputs."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping, Sequence
 from copy import copy

@@ -1,7 +1,5 @@
 """The decoder's loop over frames, which finds the waves' ends."""
 
-from __future__ import annotations
-
 import math
 
 from numba import njit

@@ -1,7 +1,5 @@
 """One set of logits from several leads."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The hybrid's network and decoder together, from clean leads to points."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The hybrid's U-Net, from Haar features to the logits of both tracks."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Run a network of skecg 0.1.0, whose outputs are the nine states of one cycle, on two tracks."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 

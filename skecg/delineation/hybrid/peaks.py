@@ -1,7 +1,5 @@
 """Put the peaks on the signal's own extrema."""
 
-from __future__ import annotations
-
 import numpy as np
 from numba import njit
 

@@ -1,7 +1,5 @@
 """The network's posteriors at each sample, for users to look at."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.arrays import Floats

@@ -4,8 +4,6 @@ A boundary's error, divided by its spread, has much the same distribution in sha
 waves. Its quantiles, measured on patients that the network never saw, turn a spread into a range.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -4,8 +4,6 @@ In one beat, an f wave of atrial fibrillation or a ripple of noise can look just
 a faint P wave like nothing. But a true wave comes again at the same distance from each QRS.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

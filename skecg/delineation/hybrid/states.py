@@ -1,7 +1,5 @@
 """The two tracks of states. Ventricles and atria each go through a cycle of their own."""
 
-from __future__ import annotations
-
 #: "rise" is the part of a wave before its peak, whatever its sign. "f_wave" stands for atrial
 #: fibrillation or flutter, throughout the beat.
 TRACK_STATES = (

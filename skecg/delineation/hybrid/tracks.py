@@ -1,7 +1,5 @@
 """From the logits of each track to its waves, in frames."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.arrays import Fixed, Floats, Floats32, Mask

@@ -1,7 +1,5 @@
 """The most probable path through the ventricular states."""
 
-from __future__ import annotations
-
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray

@@ -1,7 +1,5 @@
 """Whether a chain can be trusted: split R-hat and the effective sample size."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.arrays import Floats

@@ -1,7 +1,5 @@
 """The estimator that fits each beat by Markov-chain Monte Carlo."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral, Real

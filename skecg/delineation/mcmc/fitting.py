@@ -1,7 +1,5 @@
 """Run the chain of one beat, and read the table's columns from it."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

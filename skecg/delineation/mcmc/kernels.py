@@ -4,8 +4,6 @@ Our additions are the exact draw of the precision, the tempering of the likeliho
 ridges, and the adaptation of both kinds of move, which stops when the burn-in does.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

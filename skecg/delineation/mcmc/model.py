@@ -1,7 +1,5 @@
 """Bodisco's beat model: half cosines between knots. Times are samples from the previous R peak."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

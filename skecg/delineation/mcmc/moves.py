@@ -4,8 +4,6 @@
 accepted by its equation (1). ``move_along_ridge`` is our addition.
 """
 
-from __future__ import annotations
-
 from skecg.arrays import Floats, Indices, Mask
 from skecg.delineation.mcmc.model import DURATION, POSITION, RISE
 from skecg.delineation.mcmc.segments import (

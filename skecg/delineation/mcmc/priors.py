@@ -5,8 +5,6 @@ are samples at 250 Hz for an RR interval of 0.8 s, and levels are in QRS heights
 chosen, from textbook beats and with QTDB and LUDB in view. Annotations replace those of the marks.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -5,8 +5,6 @@ sum over its segments, and the best of all paths can be found exactly. The paper
 no search, so this is our addition.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.arrays import Floats, Indices

@@ -5,8 +5,6 @@ from five weighted sums: of 1, y, u, u² and uy. A move in time recomputes these
 segments beside the knot, and a move in level needs no sample at all.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -3,8 +3,6 @@
 The paper starts from evenly spaced knots, so all of this is our addition.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Cut a lead into RR intervals, each with a quieter copy averaged over similar beats nearby."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -4,8 +4,6 @@ The paper cites its authors' earlier work for this: the amplitude and curvature 
 rule, and the handling of inverted and biphasic waves, are our additions.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@ The paper takes them as given, so all of this is our addition. They are read fro
 of similar beats, which is then stretched to fit the present one.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

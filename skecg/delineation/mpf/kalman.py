@@ -4,8 +4,6 @@
 baseline's terms in both are our addition.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The particle part of the filter, as numba kernels. ``model`` explains the symbols."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

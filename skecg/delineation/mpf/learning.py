@@ -1,7 +1,5 @@
 """Learn the priors from annotations, then the boundary settings from a run of the filter."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple

@@ -6,8 +6,6 @@ every location. ``B_j H`` then has orthonormal columns, and a Kalman covariance 
 multiple of the identity stays one.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import NamedTuple
 

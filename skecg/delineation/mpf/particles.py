@@ -1,7 +1,5 @@
 """The marginalized particle filter of one kind of wave: Algorithm 1 of the paper."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import NamedTuple

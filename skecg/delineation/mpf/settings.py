@@ -4,8 +4,6 @@ Times are samples at 250 Hz, and levels are in QRS heights. The constants belong
 and were chosen on QTDB and LUDB. The paper's own values are hyperparameters of the estimator.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Delineate a live signal, sample by sample or in pieces of any size."""
 
-from __future__ import annotations
-
 from collections import deque
 
 import numpy as np

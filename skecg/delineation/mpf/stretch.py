@@ -5,8 +5,6 @@ lags behind a change of width or lets in the noise of every coefficient. A chang
 only two degrees of freedom, one for each flank, and one beat is enough to measure those.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@ The paper's section 2.1 splits the interval in two, and finds the T wave and the
 warm-up, the handling of gaps and fast rates, and the test for fibrillation are our additions.
 """
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from collections.abc import Sequence

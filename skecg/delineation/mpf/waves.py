@@ -4,8 +4,6 @@
 are our additions, and turns its estimate into a peak and two boundaries.
 """
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from statistics import median_low

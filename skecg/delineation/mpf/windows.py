@@ -3,8 +3,6 @@
 Removing the median is the paper's section 2. The rest are our additions.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The loops over samples: filters, and distances in the portrait."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The phase portrait of a lead, and the five peaks in it."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

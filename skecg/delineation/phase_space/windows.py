@@ -1,7 +1,5 @@
 """Our addition: learn the search windows and the threshold from annotated beats."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What training keeps: counts, which add up over any number of annotated leads."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.arrays import Indices

@@ -9,8 +9,6 @@ same width in every one.
 Times are samples at 250 Hz. The constants were chosen on QTDB and LUDB.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -3,8 +3,6 @@
 The ten states are the paper's. The scales and the roles are our additions. Samples are at 250 Hz.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

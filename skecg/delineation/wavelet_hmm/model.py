@@ -4,8 +4,6 @@ The transitions and the densities are those of the paper's section III. The prio
 time, and the exponent on the densities, are our additions.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from hmmlearn.base import BaseHMM
 from numpy.typing import NDArray

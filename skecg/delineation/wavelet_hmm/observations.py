@@ -4,8 +4,6 @@ Finding the QRS by a threshold on the coefficients is the paper's second step. M
 coefficient against the size of its own wave is our addition.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

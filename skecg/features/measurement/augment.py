@@ -1,7 +1,5 @@
 """Vary a marked median beat, so that the network learns more than one hospital's resting ECGs."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

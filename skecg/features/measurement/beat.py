@@ -1,7 +1,5 @@
 """From a recording's beats to its marked median beat."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

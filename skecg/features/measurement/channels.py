@@ -1,7 +1,5 @@
 """Choose the channels that are measured, and the few in which the beats are found."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

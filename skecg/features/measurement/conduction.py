@@ -1,7 +1,5 @@
 """Decide whether the median beat's P wave is a real one that leads to its QRS."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.features.measurement.template import Template

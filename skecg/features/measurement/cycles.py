@@ -1,7 +1,5 @@
 """Read a recording's beats into aligned windows, a bounded number of them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Align the beats on their QRS, and choose those of the dominant shape."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

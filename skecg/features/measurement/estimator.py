@@ -1,7 +1,5 @@
 """The measurements of an ECG machine, as a step of a pipeline."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from skecg.features.base import Measured, TableFeatures, check_min_beats

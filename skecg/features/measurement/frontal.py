@@ -1,7 +1,5 @@
 """The limb leads as views of one vector in the frontal plane, and that vector's axes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Place the global boundaries of the waves on a median beat."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path

@@ -6,8 +6,6 @@ machines set their thresholds, is one of them. The other half show each standard
 a cardiologist sees it, and are zero for a lead that is missing or has no name.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A recording's median beat as a table, and its measurements as a Series."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Sequence
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """The median of a recording's dominant beats in every lead, before it is marked."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

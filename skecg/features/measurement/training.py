@@ -1,7 +1,5 @@
 """Train the network that marks median beats. Measuring needs none of this."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.arrays import Floats32

@@ -1,7 +1,5 @@
 """Read the files of Biopac's AcqKnowledge."""
 
-from __future__ import annotations
-
 import logging
 import re
 import warnings

@@ -1,7 +1,5 @@
 """Read the physiological recordings of the Brain Imaging Data Structure (BIDS)."""
 
-from __future__ import annotations
-
 import json
 import re
 from pathlib import Path

@@ -4,8 +4,6 @@ A source lives as long as it is the last one that some thread used. So text is p
 not once a chunk or a thread, while the memory for a cohort stays that of one recording a thread.
 """
 
-from __future__ import annotations
-
 import os
 import threading
 from collections.abc import Callable, Hashable

@@ -1,7 +1,5 @@
 """Choose a file's channels by what the user asks for, or else by their names and units."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

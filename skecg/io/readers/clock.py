@@ -1,7 +1,5 @@
 """Work out a sampling rate from a column of times, or from what a file says above its data."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

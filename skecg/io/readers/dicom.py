@@ -1,7 +1,5 @@
 """Read DICOM waveforms. Only the waveforms are decoded, and so no field that names a patient."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from pathlib import Path

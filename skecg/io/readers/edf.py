@@ -4,8 +4,6 @@
 their pauses, so the few fields that are needed are read here.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from fractions import Fraction

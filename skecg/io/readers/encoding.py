@@ -1,7 +1,5 @@
 """Tell a text's encoding from its first bytes."""
 
-from __future__ import annotations
-
 import codecs
 import re
 

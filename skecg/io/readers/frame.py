@@ -1,7 +1,5 @@
 """Read a recording from the columns of a data frame."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Read Holter recordings in the ISHNE format (Badilini 1998) piece by piece."""
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Sequence
 from pathlib import Path

@@ -4,8 +4,6 @@ An ECG has sharp deflections that stand out, recur at a heart's rate and resembl
 A pulse wave or a breath recurs too but is smooth, and noise, EEG and EMG do not repeat a shape.
 """
 
-from __future__ import annotations
-
 import re
 from enum import Enum
 

@@ -1,7 +1,5 @@
 """Read NumPy arrays piece by piece."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any

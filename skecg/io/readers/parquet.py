@@ -1,7 +1,5 @@
 """Read Parquet files with one row a sample."""
 
-from __future__ import annotations
-
 from json import JSONDecodeError
 from pathlib import Path
 

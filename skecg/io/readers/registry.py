@@ -5,8 +5,6 @@ To add a format, write a function ``(path, channels) -> Source`` and give it an 
 imports no numerical library, because ``skecg --help`` uses it.
 """
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """What the formats of ECG machines share: coded lead names, and leads that follow from others."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

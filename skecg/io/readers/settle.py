@@ -1,7 +1,5 @@
 """Settle what an opened file leaves open: its rate, and which of its channels are leads."""
 
-from __future__ import annotations
-
 import warnings
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Find the JSON files that describe a BIDS recording."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 #: A recording lies at most this deep in its data set: subject, session, kind of data.

@@ -1,7 +1,5 @@
 """What each reader returns, and the limits that all obey."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any

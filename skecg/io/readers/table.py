@@ -1,7 +1,5 @@
 """Tell a table's times from its leads, whether it comes from text, a workbook or a data frame."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Understand the units that files give their channels."""
 
-from __future__ import annotations
-
 import re
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """Read Excel workbooks. A sheet is laid out as a text file is, so the text reader does the work."""
 
-from __future__ import annotations
-
 import datetime
 import warnings
 import zipfile

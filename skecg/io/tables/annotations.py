@@ -7,8 +7,6 @@ mark's row in ``subtype``, and ``name=value`` notes for the Q and S peaks, the b
 the table's facts.
 """
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Mapping

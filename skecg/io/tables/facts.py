@@ -7,8 +7,6 @@ the viewer knows a file that it saved. All are optional, so a file of format 1 i
 format 2.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Real

@@ -1,7 +1,5 @@
 """Write and read tables of fiducial points."""
 
-from __future__ import annotations
-
 import math
 import os
 import re

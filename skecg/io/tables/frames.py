@@ -5,8 +5,6 @@ facts as JSON in its first row, or in the column's name if the file has no rows.
 are stacked, with ``recording`` and ``beat`` first.
 """
 
-from __future__ import annotations
-
 import csv
 import json
 import re

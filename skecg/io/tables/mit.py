@@ -5,8 +5,6 @@
 A file is a series of 16-bit words, each a 6-bit code and a 10-bit value, ending in a zero word.
 """
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """WFDB's standard beat symbols and rhythm notes, and the labels that they stand for."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Gather WFDB annotations in the ``( peak )`` convention into the rows of a table."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Compressed Haar details, one row for every four samples."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

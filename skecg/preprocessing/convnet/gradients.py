@@ -1,7 +1,5 @@
 """A U-Net's loss and its gradients, in floating point. Only training needs these kernels."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

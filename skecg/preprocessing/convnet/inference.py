@@ -1,7 +1,5 @@
 """Run a trained U-Net in 16-bit integers."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """Synthetic noise and atrial waves at 250 Hz, to vary what a network is trained on."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from skecg.arrays import Signal

@@ -1,7 +1,5 @@
 """Train a network by the Muon optimiser."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 
 import numpy as np

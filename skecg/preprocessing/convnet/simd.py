@@ -5,8 +5,6 @@ does not keep a tile of sums in registers by itself. LLVM maps these types to wh
 registers the processor has.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -5,8 +5,6 @@ give the same result on all of them. numba does not find that instruction by its
 of sums in registers. The code names no processor: LLVM maps it to the vectors that it has.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from itertools import product
 from typing import Any

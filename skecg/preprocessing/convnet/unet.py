@@ -5,8 +5,6 @@ zeros. A convolution then reads each frame's neighbourhood where it lies, and ha
 the time resolution is just reading the same numbers in wider or narrower rows.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple

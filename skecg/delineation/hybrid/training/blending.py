@@ -5,8 +5,6 @@ If one patient's beats are warped until their marks fall on another's, those mar
 the sum of the two, which is a shape that the network has not seen.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from itertools import groupby, pairwise
 from typing import NamedTuple

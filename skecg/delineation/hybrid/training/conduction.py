@@ -3,8 +3,6 @@
 The databases hold almost no marked beats of these kinds. Times are in samples at 250 Hz.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

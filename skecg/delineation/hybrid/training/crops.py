@@ -1,7 +1,5 @@
 """Training crops: the annotated beats, varied as hearts, leads and recorders vary."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Leads with the states that their marks allow on each track."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

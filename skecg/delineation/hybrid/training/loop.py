@@ -1,7 +1,5 @@
 """The training loop of the hybrid's network."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

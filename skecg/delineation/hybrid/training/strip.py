@@ -1,7 +1,5 @@
 """A stretch of labelled signal that is becoming a training crop, and changes to its timing."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

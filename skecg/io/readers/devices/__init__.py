@@ -3,8 +3,6 @@
 A module tells the general text reader what its preamble means. It parses no samples itself.
 """
 
-from __future__ import annotations
-
 from skecg.io.readers.devices.apple_watch import AppleWatch
 from skecg.io.readers.devices.biopac import Biopac
 from skecg.io.readers.devices.labchart import LabChart

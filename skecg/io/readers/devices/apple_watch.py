@@ -4,8 +4,6 @@ No word is relied on. The last three fields are always the rate, the lead and th
 fields above them, which name the wearer, are never looked at.
 """
 
-from __future__ import annotations
-
 import re
 from typing import Self
 

@@ -1,7 +1,5 @@
 """The text export of Biopac's AcqKnowledge."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import replace

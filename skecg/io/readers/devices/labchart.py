@@ -1,7 +1,5 @@
 """The text export of ADInstruments' LabChart."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

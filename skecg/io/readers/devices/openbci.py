@@ -1,7 +1,5 @@
 """The raw text files of the OpenBCI GUI."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from typing import Self

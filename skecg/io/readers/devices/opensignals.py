@@ -1,7 +1,5 @@
 """OpenSignals, the program of BITalino and biosignalsplux. Its preamble is one line of JSON."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """What an Arduino prints to its serial port, as a terminal or the Serial Monitor saves it."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from typing import Self

@@ -1,7 +1,5 @@
 """The text exports of Shimmer's Consensys and ShimmerCapture."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from typing import Self

@@ -4,8 +4,6 @@
 crash the interpreter, and with it a whole cohort.
 """
 
-from __future__ import annotations
-
 import math
 import struct
 import zlib

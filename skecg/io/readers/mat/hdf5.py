@@ -1,7 +1,5 @@
 """Read MATLAB files of version 7.3, which are HDF5 files."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Read MATLAB files up to version 7."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from io import BytesIO
 from pathlib import Path

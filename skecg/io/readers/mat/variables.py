@@ -1,7 +1,5 @@
 """Find the signal, its rate, and its leads' names and units among a MATLAB file's variables."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Decode the Huffman-coded numbers of SCP-ECG."""
 
-from __future__ import annotations
-
 import struct
 from typing import NamedTuple
 

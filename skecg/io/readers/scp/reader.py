@@ -5,8 +5,6 @@ the beats are), 5 (the reference beat) and 6 (the rhythm). Section 1 names the p
 never decoded. The format counts samples from 1, and includes the end of a range.
 """
 
-from __future__ import annotations
-
 import binascii
 import struct
 from pathlib import Path

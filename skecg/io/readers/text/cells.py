@@ -1,7 +1,5 @@
 """Decode text files, split their lines, and read cells as numbers or times."""
 
-from __future__ import annotations
-
 import csv
 import gzip
 import re

@@ -1,7 +1,5 @@
 """The points at which a device's export may depart from a plain table."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from typing import NamedTuple, Self

@@ -1,7 +1,5 @@
 """Find the delimiter, the header and the first data row from the first lines of a text file."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Read CSV, TSV and plain text as people and devices save it."""
 
-from __future__ import annotations
-
 import gzip
 import zlib
 from collections.abc import Iterator

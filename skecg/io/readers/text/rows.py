@@ -1,7 +1,5 @@
 """Read the numbers in the rows of a text file."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from itertools import repeat
 

@@ -4,8 +4,6 @@ The ``wfdb`` package takes five times as long for a header, is slow to import, a
 place of a missing rate. This parser is strict and quick.
 """
 
-from __future__ import annotations
-
 import os
 import re
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Take over a record that the ``wfdb`` package has already read."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

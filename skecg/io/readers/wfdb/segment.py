@@ -1,7 +1,5 @@
 """Decode the signal files of one WFDB header."""
 
-from __future__ import annotations
-
 import os
 import stat
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Read HL7's annotated ECG (aECG), the format in which trials submit ECGs to the FDA."""
 
-from __future__ import annotations
-
 import re
 from datetime import datetime
 from pathlib import Path

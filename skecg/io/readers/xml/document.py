@@ -1,7 +1,5 @@
 """Parse XML safely. No message here quotes a document, since it may name a patient."""
 
-from __future__ import annotations
-
 import base64
 import math
 import re

@@ -1,7 +1,5 @@
 """Read the RestingECG XML of GE's MUSE."""
 
-from __future__ import annotations
-
 import zlib
 from pathlib import Path
 from xml.etree.ElementTree import Element

@@ -1,7 +1,5 @@
 """Read Philips' Sierra ECG XML, versions 1.03 and 1.04."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from xml.etree.ElementTree import Element
 

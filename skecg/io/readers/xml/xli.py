@@ -6,8 +6,6 @@ from the two before it. The ``sierraecg`` package gives the same samples, but ta
 for each byte and sets no limit on the size.
 """
 
-from __future__ import annotations
-
 import struct
 
 import numpy as np
